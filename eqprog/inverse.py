@@ -10,13 +10,13 @@ import numpy as np
 from eqprog.analysis.certificate import TOLERANCE
 from eqprog.arrays import Array
 from eqprog.errors import Infeasible, ModelError, NotConverged, excerpt
+from eqprog.game.declaration import Declaration
+from eqprog.graph.trees import evaluate
 from eqprog.language.agents import Player, named_constraints
 from eqprog.language.atoms import as_expression
 from eqprog.language.labels import Notes
-from eqprog.methods.run import Iterate
-from eqprog.methods.starts import random_choices
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.trees import evaluate
+from eqprog.newton.run import Iterate
+from eqprog.newton.starts import random_choices
 from eqprog.options import Options
 from eqprog.solution import Outcome, Solution
 from eqprog.solver import Solver

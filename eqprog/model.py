@@ -14,10 +14,10 @@ from eqprog.analysis.diagnosis.result import Diagnosis
 from eqprog.analysis.verdict import Verdict
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt, listing
+from eqprog.game.declaration import Declaration
+from eqprog.game.normalized import Normalized
 from eqprog.language.agents import Agent, named_constraints
 from eqprog.language.labels import Notes
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.normalized import Normalized
 from eqprog.options import Options, check_positive
 from eqprog.solution import Solution
 from eqprog.solver import Solver

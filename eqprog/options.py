@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 
 from eqprog.errors import ModelError, suggest
-from eqprog.methods.named import METHODS
+from eqprog.proximal.named import METHODS
 
 
 def check_positive(name: str, value: Any, kind: type = Real) -> None:

@@ -15,10 +15,10 @@ from eqprog.analysis.tangent import Tangent
 from eqprog.analysis.verdict import by_player
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
+from eqprog.game.declaration import Declaration
+from eqprog.graph.trees import evaluate, parameter_value
 from eqprog.language.labels import Section
-from eqprog.methods.run import History
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.trees import evaluate, parameter_value
+from eqprog.newton.run import History
 from eqprog.report.tables import Summary, Table
 
 

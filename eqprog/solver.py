@@ -14,17 +14,17 @@ from eqprog.analysis.prices import statement_prices
 from eqprog.analysis.verdict import Verdict, judge
 from eqprog.arrays import Array
 from eqprog.errors import NotConverged
-from eqprog.methods.active_set import finish
-from eqprog.methods.named import iterates
-from eqprog.methods.proximal import Problem, State, Subproblem
-from eqprog.methods.run import Iterate, LimitReached, Run, Stopped
-from eqprog.methods.search import Search
-from eqprog.methods.starts import into_domain, pushed_in, typical_choices, with_multipliers
-from eqprog.methods.stepping import ACCURACY_OF_CONES
-from eqprog.methods.system import Point, System
-from eqprog.methods.threads import suitable_threads
-from eqprog.normalize.declaration import Declaration
+from eqprog.game.declaration import Declaration
+from eqprog.newton.active_set import finish
+from eqprog.newton.run import Iterate, LimitReached, Run, Stopped
+from eqprog.newton.search import Search
+from eqprog.newton.starts import into_domain, pushed_in, typical_choices, with_multipliers
+from eqprog.newton.system import Point, System
+from eqprog.newton.threads import suitable_threads
 from eqprog.options import Options
+from eqprog.proximal.named import iterates
+from eqprog.proximal.stepping import ACCURACY_OF_CONES
+from eqprog.proximal.subproblem import Problem, State, Subproblem
 from eqprog.solution import Outcome, Solution
 
 _MOST_OBJECTIONS = 24

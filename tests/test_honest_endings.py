@@ -7,7 +7,7 @@ import pytest
 import eqprog as ep
 from tests.known import games
 from tests.known.case import assert_among, assert_close
-from tests.methods.quadratic import METHODS
+from tests.proximal.quadratic import METHODS
 
 # Each has a first-order point at the start that is no best response: (payoff, bounds, start, best choices).
 TRAPS = {

@@ -9,7 +9,7 @@ import pytest
 
 import eqprog as ep
 from tests.known.case import Case
-from tests.methods.quadratic import METHODS
+from tests.proximal.quadratic import METHODS
 
 
 @dataclass

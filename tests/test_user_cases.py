@@ -7,7 +7,7 @@ import pytest
 import eqprog as ep
 from tests.known import games
 from tests.known.case import assert_close
-from tests.methods.quadratic import METHODS
+from tests.proximal.quadratic import METHODS
 
 
 def solve(*agents, shared=()):

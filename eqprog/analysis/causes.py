@@ -5,12 +5,12 @@ import numpy as np
 from eqprog.analysis.certificate import Certifier, Findings
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, listing
-from eqprog.methods.run import Iterate
-from eqprog.methods.starts import undefined_entries
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.forms import Forms
-from eqprog.normalize.tape import Tape
+from eqprog.game.declaration import Declaration
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape
+from eqprog.newton.run import Iterate
+from eqprog.newton.starts import undefined_entries
+from eqprog.newton.system import System
 
 
 def check_data(declaration: Declaration, data: Array) -> None:

@@ -10,15 +10,15 @@ from eqprog.analysis.feasibility import Feasibility
 from eqprog.analysis.probing import Probe
 from eqprog.analysis.responses import Responses
 from eqprog.arrays import Array, max_by, sum_by
+from eqprog.convex.conic import ConeSolver
+from eqprog.convex.convexify import Convexifier
 from eqprog.errors import listing
-from eqprog.methods.run import Iterate
-from eqprog.methods.system import System
-from eqprog.normalize.conditions import Conditions
-from eqprog.normalize.convex.conic import ConeSolver
-from eqprog.normalize.convex.convexify import Convexifier
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.phi import side_by_side, unilateral, unshared
-from eqprog.normalize.trees import evaluate
+from eqprog.game.declaration import Declaration
+from eqprog.game.kkt import Conditions
+from eqprog.game.phi import side_by_side, unilateral, unshared
+from eqprog.graph.trees import evaluate
+from eqprog.newton.run import Iterate
+from eqprog.newton.system import System
 
 TOLERANCE = 1e-6  # a gain or a breach counts if it exceeds this share of the sizes involved
 

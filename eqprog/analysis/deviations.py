@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eqprog.arrays import Array, any_by, sum_by
-from eqprog.methods.system import CEILING
-from eqprog.normalize.game import Game
+from eqprog.game.game import Game
+from eqprog.newton.system import CEILING
 
 _FEASIBLE = 1e-8  # the share of a row's size by which a deviation may break it
 

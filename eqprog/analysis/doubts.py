@@ -3,9 +3,9 @@
 import numpy as np
 
 from eqprog.arrays import NOTHING, Array
-from eqprog.methods.system import Point
-from eqprog.normalize import operations as op
-from eqprog.normalize.layout import Layout
+from eqprog.game.layout import Layout
+from eqprog.graph import operations as op
+from eqprog.newton.system import Point
 
 
 def is_suspect(point: Point) -> bool:

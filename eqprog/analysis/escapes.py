@@ -6,8 +6,8 @@ import numpy as np
 
 from eqprog.analysis.certificate import TOLERANCE, Certifier, Findings
 from eqprog.arrays import Array
-from eqprog.methods.run import Iterate
-from eqprog.methods.system import System
+from eqprog.newton.run import Iterate
+from eqprog.newton.system import System
 
 _TURNS = 250
 _COST_OF_PROBING = 25  # in turns of a convex player

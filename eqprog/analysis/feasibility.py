@@ -7,15 +7,15 @@ from typing import NoReturn
 import numpy as np
 
 from eqprog.arrays import Array, sum_by
+from eqprog.convex.cones import cone_program
+from eqprog.convex.conic import INFEASIBLE, SOLVED, ConeSolver
+from eqprog.convex.convexify import Convexifier
 from eqprog.errors import Infeasible, listing
-from eqprog.methods.starts import typical_choices
-from eqprog.methods.system import CEILING, System
-from eqprog.normalize.convex.cones import cone_program
-from eqprog.normalize.convex.conic import INFEASIBLE, SOLVED, ConeSolver
-from eqprog.normalize.convex.convexify import Convexifier
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.forms import Forms
-from eqprog.normalize.tape import Tape
+from eqprog.game.declaration import Declaration
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape
+from eqprog.newton.starts import typical_choices
+from eqprog.newton.system import CEILING, System
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.arrays import Array
-from eqprog.methods.run import Iterate
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
+from eqprog.game.declaration import Declaration
+from eqprog.newton.run import Iterate
+from eqprog.newton.system import System
 
 
 def _least_multipliers(iterate: Iterate) -> tuple[Array, Array]:

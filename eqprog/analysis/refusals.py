@@ -7,7 +7,7 @@ import numpy as np
 from eqprog.analysis.tangent import Tangent
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt
-from eqprog.normalize.declaration import Declaration
+from eqprog.game.declaration import Declaration
 
 _DIFFERENTLY = "so a rise and a fall act differently"
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from eqprog.analysis.verdict import by_player
 from eqprog.arrays import Array
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.trees import evaluate
+from eqprog.game.declaration import Declaration
+from eqprog.graph.trees import evaluate
+from eqprog.newton.system import System
 
 _SHARE = 1e-13  # of a typical size
 _TRIALS = 3

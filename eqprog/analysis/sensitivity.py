@@ -16,12 +16,12 @@ from eqprog.analysis.slopes import Kinked, Slopes, seams
 from eqprog.analysis.tangent import NEGLIGIBLE, Jump, Tangent
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
+from eqprog.game.declaration import Declaration
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import is_opaque
+from eqprog.graph.trees import parameter_value
 from eqprog.language.labels import entry_name
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.forms import Forms
-from eqprog.normalize.graph import is_opaque
-from eqprog.normalize.trees import parameter_value
+from eqprog.newton.system import System
 
 _INFINITE = 1e60  # a slope beyond this stands for an infinite one
 _ON_A_SEAM = "the argument of a huber is just at its threshold, where its curvature jumps"

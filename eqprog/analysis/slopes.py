@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from eqprog.arrays import Array
-from eqprog.normalize import operations as op
-from eqprog.normalize.forms import Forms
-from eqprog.normalize.game import Game
-from eqprog.normalize.graph import Graph, Layer, is_opaque
-from eqprog.normalize.tape import Tape
+from eqprog.game.game import Game
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import Graph, Layer, is_opaque
+from eqprog.graph.tape import Tape
 
 TIED = 1e-8  # two quantities that differ by less than this share of their size count as equal
 

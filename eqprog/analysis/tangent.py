@@ -14,9 +14,9 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from eqprog.analysis.slopes import TIED, seams
 from eqprog.arrays import Array
-from eqprog.methods.linear import HELD, Matrix, Singular, Solve
-from eqprog.methods.search import Search
-from eqprog.methods.system import FLOOR, Point, System
+from eqprog.newton.linear import HELD, Matrix, Singular, Solve
+from eqprog.newton.search import Search
+from eqprog.newton.system import FLOOR, Point, System
 
 NEGLIGIBLE = 1e-7  # the share of a move or a push that counts as none
 _PROXIMAL = 1e-10

@@ -7,11 +7,11 @@ import numpy as np
 
 from eqprog.analysis.certificate import Certifier, Findings
 from eqprog.arrays import Array
+from eqprog.game.declaration import Declaration
+from eqprog.game.layout import Layout
 from eqprog.language.agents import Market, Players
-from eqprog.methods.run import Iterate
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.layout import Layout
+from eqprog.newton.run import Iterate
+from eqprog.newton.system import System
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ Complementarity is written as equations by the Fischer–Burmeister function. De
 import numpy as np
 
 from eqprog.arrays import Array
-from eqprog.methods.active_set import finish
-from eqprog.methods.linear import HELD, Singular
-from eqprog.methods.system import Point
+from eqprog.newton.active_set import finish
+from eqprog.newton.linear import HELD, Singular
+from eqprog.newton.system import Point
 
 _STEPS = 25
 _FAR = 1e6  # typical sizes

@@ -13,7 +13,7 @@ from eqprog.analysis.refusals import NoDerivative
 from eqprog.analysis.sensitivity import Sensitivity, find_parameter
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, ModelError, NotConverged, excerpt, listing
-from eqprog.normalize.trees import parameter_value
+from eqprog.graph.trees import parameter_value
 from eqprog.options import Options
 from eqprog.report.tables import Summary, Table
 from eqprog.solution import Solution, find_expression

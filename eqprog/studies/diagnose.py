@@ -13,7 +13,7 @@ from eqprog.analysis.refusals import NoDerivative
 from eqprog.analysis.tangent import NEGLIGIBLE, Jump
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
-from eqprog.methods.system import System
+from eqprog.newton.system import System
 from eqprog.options import Options
 from eqprog.solution import Solution
 from eqprog.solver import Solver

@@ -10,9 +10,9 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
-from eqprog.methods.search import Search
-from eqprog.methods.starts import into_domain, pushed_in, random_choices, with_multipliers
-from eqprog.methods.system import Point
+from eqprog.newton.search import Search
+from eqprog.newton.starts import into_domain, pushed_in, random_choices, with_multipliers
+from eqprog.newton.system import Point
 from eqprog.options import Options, check_positive
 from eqprog.solution import Solution
 from eqprog.solver import Solver

@@ -13,8 +13,8 @@ import numpy as np
 from eqprog.analysis.sensitivity import find_parameter
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.trees import dense, parameter_value
+from eqprog.game.declaration import Declaration
+from eqprog.graph.trees import dense, parameter_value
 from eqprog.options import Options
 from eqprog.report.tables import Summary
 from eqprog.report.wording import counted

@@ -10,7 +10,7 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, NotConverged
-from eqprog.normalize.declaration import Declaration
+from eqprog.game.declaration import Declaration
 from eqprog.options import Options
 from eqprog.solution import Outcome
 from eqprog.solver import Solver

@@ -14,13 +14,13 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
+from eqprog.game.declaration import Declaration
+from eqprog.game.layout import bare
+from eqprog.graph.tape import Tape
+from eqprog.graph.trees import bottom_up
 from eqprog.language.agents import Market, Player
 from eqprog.language.atoms import Given
-from eqprog.methods.starts import into_domain, random_choices, with_multipliers
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.layout import bare
-from eqprog.normalize.tape import Tape
-from eqprog.normalize.trees import bottom_up
+from eqprog.newton.starts import into_domain, random_choices, with_multipliers
 from eqprog.options import Options
 from eqprog.report.tables import Summary, Table
 from eqprog.solution import Outcome, Solution

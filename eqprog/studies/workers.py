@@ -12,9 +12,9 @@ from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
 from eqprog.arrays import Array
 from eqprog.errors import excerpt
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.layout import bare
-from eqprog.normalize.trees import bottom_up
+from eqprog.game.declaration import Declaration
+from eqprog.game.layout import bare
+from eqprog.graph.trees import bottom_up
 from eqprog.solution import Outcome
 from eqprog.solver import Solver
 from eqprog.studies.walk import Walk

@@ -2,8 +2,8 @@
 
 import pytest
 
-from eqprog.methods import linear
-from eqprog.normalize import graph, tape
+from eqprog.graph import graph, tape
+from eqprog.newton import linear
 from tests.known import games, markets
 
 

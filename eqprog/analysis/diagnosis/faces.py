@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from eqprog.arrays import Array
-from eqprog.methods.system import Point
+from eqprog.newton.system import Point
 
 _MOST_UNKNOWNS = 60
 _MOST_PROGRAMS = 400

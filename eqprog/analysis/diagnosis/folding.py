@@ -6,11 +6,11 @@ The certificate shows convexity against one v. The rules here hold for every v b
 import numpy as np
 
 from eqprog.arrays import Array, grown, sum_by
-from eqprog.normalize import operations as op
-from eqprog.normalize.convex.terms import Case, by_cases
-from eqprog.normalize.forms import Forms, FormTable
-from eqprog.normalize.game import Game
-from eqprog.normalize.graph import Graph, worth_naming
+from eqprog.convex.terms import Case, by_cases
+from eqprog.game.game import Game
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms, FormTable
+from eqprog.graph.graph import Graph, worth_naming
 
 # An entry is a choice or a total of v, a product of two affine forms, a monotone function of one affine form, an
 # affine form times another term, or anything else.

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lsqr
 
 from eqprog.analysis.diagnosis.folding import LARGE, parallel
 from eqprog.arrays import Array
-from eqprog.normalize.convex.quadratics import definite_factors
-from eqprog.normalize.forms import Forms
+from eqprog.convex.quadratics import definite_factors
+from eqprog.graph.forms import Forms
 
 DENSE = 1200  # up to this size, matrices are spelt out
 _ROUNDING = 1e-12  # an eigenvalue this small, against the terms that made it, is zero

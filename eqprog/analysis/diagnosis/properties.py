@@ -11,8 +11,8 @@ from eqprog.analysis.diagnosis.witnesses import CLEAR, Witnesses
 from eqprog.analysis.feasibility import Feasibility
 from eqprog.arrays import Array
 from eqprog.errors import listing
-from eqprog.methods.system import System
-from eqprog.normalize.declaration import Declaration
+from eqprog.game.declaration import Declaration
+from eqprog.newton.system import System
 
 _UNDECIDED = "No proof applies to payoffs of this form, and no counterexample was found."
 _SHOWN = 4

@@ -9,11 +9,11 @@ import numpy as np
 from eqprog.analysis.diagnosis.structure import Structure
 from eqprog.analysis.feasibility import Feasibility
 from eqprog.arrays import Array
-from eqprog.methods.starts import random_choices, typical_choices
-from eqprog.normalize.convex.cones import cone_program
-from eqprog.normalize.convex.conic import SOLVED, ConeSolver
-from eqprog.normalize.convex.convexify import Convexifier
-from eqprog.normalize.forms import Forms
+from eqprog.convex.cones import cone_program
+from eqprog.convex.conic import SOLVED, ConeSolver
+from eqprog.convex.convexify import Convexifier
+from eqprog.graph.forms import Forms
+from eqprog.newton.starts import random_choices, typical_choices
 
 Pair = tuple[Array, Array]
 

@@ -24,13 +24,13 @@ from eqprog.analysis.diagnosis.matrices import (
     spectral_norm,
 )
 from eqprog.arrays import Array, any_by
-from eqprog.methods.starts import typical_choices
-from eqprog.methods.system import System
-from eqprog.normalize import operations as op
-from eqprog.normalize.convex.convexify import Convexifier
-from eqprog.normalize.declaration import Declaration
-from eqprog.normalize.forms import Forms
-from eqprog.normalize.game import SHARED
+from eqprog.convex.convexify import Convexifier
+from eqprog.game.declaration import Declaration
+from eqprog.game.game import SHARED
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+from eqprog.newton.starts import typical_choices
+from eqprog.newton.system import System
 
 
 class Structure:

@@ -13,7 +13,7 @@ from eqprog.analysis.diagnosis.structure import Structure
 from eqprog.analysis.feasibility import Feasibility
 from eqprog.analysis.slopes import Slopes
 from eqprog.arrays import Array, any_by, sum_by
-from eqprog.normalize.tape import Tape
+from eqprog.graph.tape import Tape
 
 # At two points: a value that should not be negative, and the size of its terms.
 Measure = Callable[[Array, Array], tuple[float, float]]

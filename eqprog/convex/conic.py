@@ -1,0 +1,182 @@
+"""Solving cone programs: as a parametrized CVXPY problem that is compiled once, or by Clarabel directly."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import Array
+from eqprog.convex.cones import CONES, ConeProgram
+from eqprog.errors import ModelError
+from eqprog.graph.forms import Forms
+
+SOLVED, INFEASIBLE, FAILED = "solved", "infeasible", "failed"
+
+# Conic solvers find values far more exactly than points, so a subproblem's point needs tight settings.
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12},
+    "SCS": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ConeSolution:
+    """`zero` and `nonneg` are those cones' dual values, or a proof of infeasibility."""
+
+    status: str
+    point: Array
+    zero: Array
+    nonneg: Array
+
+
+_FAILURE = ConeSolution(FAILED, np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+def _all_forms(program: ConeProgram) -> list[Forms]:
+    return [*(program.cones[cone] for cone in CONES), *(forms for _, forms in program.opaque)]
+
+
+class _Compiled:
+    """The DPP problem for every program of one shape. All numbers enter as parameters, in constraints only:
+    CVXPY needs memory quadratic in the size to compile a parameter vector in a quadratic objective.
+    """
+
+    def __init__(self, program: ConeProgram) -> None:
+        parts = _all_forms(program)
+        size = program.slope.size
+        self.point, value, scaled = cp.Variable(size), cp.Variable(), cp.Variable(size)
+        self.root, self.slope = cp.Parameter(size), cp.Parameter(size)
+        self.exponents = cp.Parameter(program.exponents.size or 1, nonneg=True)
+        self.complements = cp.Parameter(program.exponents.size or 1, nonneg=True)
+        self.numbers = [(cp.Parameter(f.col.size or 1), cp.Parameter(len(f) or 1)) for f in parts]
+        zero, nonneg, second, exponential, power, *opaque = map(self._expression, parts, self.numbers)
+        self.zero = None if zero is None else zero == 0
+        self.nonneg = None if nonneg is None else nonneg >= 0
+        constraints = [value == self.slope @ self.point, scaled == cp.multiply(self.root, self.point)]
+        constraints += [constraint for constraint in (self.zero, self.nonneg) if constraint is not None]
+        if second is not None:
+            constraints.append(cp.SOC(second[0::3], cp.vstack([second[1::3], second[2::3]])))
+        if exponential is not None:
+            constraints.append(cp.ExpCone(exponential[0::3], exponential[1::3], exponential[2::3]))
+        if power is not None:
+            constraints += self._power_cones(power[0::3], power[1::3], power[2::3])
+        for (operation, _), forms in zip(program.opaque, opaque, strict=True):
+            constraints.append(operation.curvature * (operation.build(forms[1:]) - forms[0]) <= 0)
+        self.problem = cp.Problem(cp.Minimize(value + cp.sum_squares(scaled) / 2), constraints)
+
+    def _expression(self, forms: Forms, numbers: tuple[cp.Parameter, cp.Parameter]) -> Any:
+        if not forms.col.size:
+            return numbers[1] + 0 * self.point[0] if len(forms) else None
+        adding = Forms(forms.row, np.arange(forms.col.size), np.ones(forms.col.size), forms.const)
+        return adding.matrix(forms.col.size) @ cp.multiply(numbers[0], self.point[forms.col]) + numbers[1]
+
+    def _power_cones(self, x: Any, y: Any, z: Any) -> list[Any]:
+        """z <= x^α · y^(1 − α) through relative entropies, in which α can be a parameter."""
+        size, first, second = (cp.Variable(z.size) for _ in range(3))
+        mixed = cp.multiply(self.exponents, first) + cp.multiply(self.complements, second)
+        return [size >= z, cp.ExpCone(-first, size, x), cp.ExpCone(-second, size, y), mixed <= 0]
+
+    def solve(self, program: ConeProgram, solver: str) -> ConeSolution:
+        values = [(self.root, np.sqrt(program.curvature)), (self.slope, program.slope)]
+        values += [(self.exponents, program.exponents), (self.complements, 1 - program.exponents)]
+        for forms, (coefficients, constants) in zip(_all_forms(program), self.numbers, strict=True):
+            values += [(coefficients, forms.val), (constants, forms.const)]
+        for parameter, value in values:
+            parameter.save_value(value if value.size else np.zeros(1))
+        for settings in (_SETTINGS.get(solver, {}), {}):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    self.problem.solve(solver=solver, warm_start=solver == "SCS", **settings)
+            except cp.SolverError as error:
+                if "cannot solve this problem" in str(error):
+                    raise ModelError(
+                        f"{solver} cannot solve this model's subproblems. Use CLARABEL or SCS."
+                    ) from None
+                continue
+            if self.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return ConeSolution(SOLVED, self.point.value, -_dual(self.zero), _dual(self.nonneg))
+            if self.problem.status == cp.INFEASIBLE:
+                return ConeSolution(INFEASIBLE, np.zeros(0), -_dual(self.zero), _dual(self.nonneg))
+        return _FAILURE
+
+
+def _dual(constraint: Any) -> Array:
+    if constraint is None:
+        return np.zeros(0)
+    return np.ones(constraint.size) if constraint.dual_value is None else np.ravel(constraint.dual_value)
+
+
+class ConeSolver:
+    """Solves programs, and keeps the compiled problem of each shape that it has met."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[Any, _Compiled] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ConeSolver, ()
+
+    def through_cvxpy(self, program: ConeProgram, solver: str | None) -> ConeSolution:
+        if not _largest_number(program) < 1e100:
+            return _FAILURE
+        solver = solver or "CLARABEL"
+        patterns = tuple(
+            (len(forms), forms.row.tobytes(), forms.col.tobytes()) for forms in _all_forms(program)
+        )
+        shape = solver, program.slope.size, patterns, tuple(operation for operation, _ in program.opaque)
+        if shape not in self._compiled:
+            self._compiled[shape] = _Compiled(program)
+        return self._compiled[shape].solve(program, solver)
+
+    def solve(self, program: ConeProgram, solver: str | None) -> ConeSolution:
+        """By Clarabel directly, which saves the compilation, unless the program or the solver needs CVXPY."""
+        if program.opaque or solver not in (None, "CLARABEL"):
+            return self.through_cvxpy(program, solver)
+        largest = _largest_number(program)
+        found = _by_clarabel(program) if np.isfinite(largest) else _FAILURE
+        if found.status == FAILED and program.slope.size <= 300 and largest < 1e9:
+            return self.through_cvxpy(program, "SCS")
+        return found
+
+
+def _largest_number(program: ConeProgram) -> float:
+    numbers = [program.slope, program.curvature, *(n for f in _all_forms(program) for n in (f.val, f.const))]
+    return float(np.abs(np.concatenate(numbers)).max())
+
+
+def _by_clarabel(program: ConeProgram) -> ConeSolution:
+    size, forms = program.slope.size, Forms.stack(_all_forms(program))
+    zero, nonneg, second, exponential, _ = (len(program.cones[cone]) for cone in CONES)
+    cones = [clarabel.ZeroConeT(zero), clarabel.NonnegativeConeT(nonneg)]
+    cones += [clarabel.SecondOrderConeT(3)] * (second // 3) + [clarabel.ExponentialConeT()] * (
+        exponential // 3
+    )
+    cones += [clarabel.PowerConeT(exponent) for exponent in program.exponents]
+    quadratic = sp.csc_array((program.curvature, np.arange(size), np.arange(size + 1)), shape=(size, size))
+    matrix = sp.csc_array((-forms.val, (forms.row, forms.col)), shape=(len(forms), size))
+    best = _FAILURE
+    # The later attempts get through exponential and power cones where the default ones stall.
+    for choices in (
+        {"iterative_refinement_enable": False},
+        {"max_step_fraction": 0.8},
+        {"min_switch_step_length": 0.9, "equilibrate_enable": False},
+    ):
+        settings = clarabel.DefaultSettings()
+        for name, value in {"verbose": False, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, **choices}.items():
+            setattr(settings, name, value)
+        result = clarabel.DefaultSolver(
+            quadratic, program.slope, matrix, forms.const, cones, settings
+        ).solve()
+        status, duals = str(result.status), np.array(result.z)
+        found = np.array(result.x), duals[:zero], duals[zero : zero + nonneg]
+        if status in ("Solved", "PrimalInfeasible"):
+            return ConeSolution(SOLVED if status == "Solved" else INFEASIBLE, *found)
+        if status == "AlmostSolved" and abs(result.obj_val - result.obj_val_dual) < 1e-6 * (
+            1 + abs(result.obj_val)
+        ):
+            best = ConeSolution(SOLVED, *found)
+    return best

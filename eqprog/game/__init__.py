@@ -1,0 +1,1 @@
+"""Players on a graph: Φ, g, Ω and the KKT conditions."""

@@ -1,0 +1,286 @@
+"""From agents and shared constraints to one game on a graph, with a record of what each row is called."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from eqprog.arrays import Array, join
+from eqprog.errors import ModelError, excerpt
+from eqprog.game.domains import domain_edges
+from eqprog.game.game import SHARED, Game, Limits
+from eqprog.game.kkt import Conditions
+from eqprog.game.layout import Layout, bare, by_name
+from eqprog.game.phi import unilateral
+from eqprog.graph.forms import Forms
+from eqprog.graph.lowering import as_rows
+from eqprog.graph.trees import dense, parameter_value
+from eqprog.language.agents import Agent, Market
+from eqprog.language.labels import Notes, entry_name
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One constraint as it was stated. Its entries are the statements `first`, `first + 1` and so on."""
+
+    name: str
+    shape: tuple[int, ...]
+    first: int
+    agent: Agent | None
+    reported: bool  # false for a variable's attribute, which has no shadow price of its own
+    attribute: str = ""
+    entries: Array | None = None  # the choice behind each statement of an attribute that bounds it
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + int(np.prod(self.shape)))
+
+
+class Declaration:
+    """A validated model, lowered.
+
+    Each entry of each constraint is a *statement*. One that bounds a single own choice by data becomes a limit
+    of the game, and any other becomes a row.
+    """
+
+    def __init__(self, agents: list[Agent], shared: dict[str, Any], notes: Notes) -> None:
+        self.agents, self.shared, self.notes = agents, shared, notes
+        self.layout = Layout(agents, notes)
+        self.lowering = self.layout.lowering
+        self.blocks: list[Block] = []
+        self._stated: list[tuple[Forms, Array, Array]] = []
+        self.statement_count = 0
+        with np.errstate(all="ignore"):
+            costs = [
+                self._lower(agent.objective, _place("objective", agent)) * agent.sign for agent in agents
+            ]
+            weights = [self._weights(agent) for agent in agents]
+            self._state_constraints()
+            for name, variable in self.layout.variables.items():
+                self._state_attributes(name, variable)
+            markets = [agent for agent in agents if isinstance(agent, Market)]
+            prices = [self.lowering.lower(market.price, market.title).col for market in markets]
+            excess = [self.lowering.lower(market.excess, market.title) for market in markets]
+            self.prices = join(prices)  # the markets' prices, each with its excess supply
+            self.excess = Forms.stack(
+                [e.take(np.arange(p.size) % len(e)) for p, e in zip(prices, excess, strict=True)]
+            )
+            self.game = self._assemble(Forms.stack(costs), Forms.stack(weights))
+            if self._state_domains():
+                self.game = self._assemble(self.game.costs, self.game.weights)
+        extra = [p for p in notes.parameters.values() if p.id not in self.lowering.entries]
+        self.parameters: dict[str, cp.Parameter] = by_name([*self.lowering.parameters, *extra])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Declaration, (self.agents, self.shared, self.notes)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        conditions, game = Conditions(self.game), self.game
+        idle = np.zeros(self.statement_count, dtype=bool)
+        idle[self.row_statement] = ~conditions.movable
+        varies = np.zeros(self.statement_count, dtype=bool)
+        if idle.any():
+            varies[self.row_statement] = game.rows.any(
+                game.graph.influenced(game.graph.layers, game.choices)[game.rows.col]
+            )
+        for block in self.blocks:
+            if block.agent and idle[block.span].all() and varies[block.span].any():
+                raise ModelError(
+                    f"The constraint {block.name!r} binds {block.agent.kind} {block.agent.name!r} alone, who "
+                    "controls nothing in it. Give it to a player who does, or to Model(shared=...)."
+                )
+        return conditions
+
+    @cached_property
+    def phi(self) -> Game:
+        return unilateral(self.game)
+
+    def data(self) -> Array:
+        """The parameters' present values, in the order of `game.data`."""
+        return np.concatenate([np.zeros(0), *(parameter_value(p).ravel() for p in self.lowering.parameters)])
+
+    def leaf_values(self, point: Array, data: Array) -> dict[int, Array]:
+        """The value of each variable and parameter, by its `.id`."""
+        values, first = self.layout.unflatten(point), 0
+        for parameter in self.lowering.parameters:
+            values[parameter.id] = data[first : first + parameter.size].reshape(parameter.shape)
+            first += parameter.size
+        return values
+
+    def block_of(self, statement: int) -> Block:
+        return next(block for block in self.blocks if block.span.start <= statement < block.span.stop)
+
+    def statement_name(self, statement: int, with_choice: bool = False) -> str:
+        """A constraint's entry, or an attribute: that of the whole variable, unless `with_choice`."""
+        block = self.block_of(statement)
+        if with_choice and block.entries is not None:
+            return (
+                f"the {block.attribute} of {self.layout.entry_name(block.entries[statement - block.first])!r}"
+            )
+        if not block.reported:
+            return block.name
+        axes = self.notes.axes.get(("shadow_prices", block.name))
+        return repr(entry_name(block.name, block.shape, statement - block.first, axes))
+
+    def datum_name(self, entry: int) -> str:
+        """The entry of a parameter behind an entry of the graph."""
+        entries = self.lowering.entries
+        name, parameter = next((n, p) for n, p in self.parameters.items() if entry in entries.get(p.id, ()))
+        axes = self.notes.axes.get(("parameters", name))
+        return entry_name(name, parameter.shape, entry - entries[parameter.id][0], axes)
+
+    def limits_of(self, wanted: Callable[[Block], bool]) -> Array:
+        """A mask of the game's limits that come from the wanted blocks."""
+        chosen = np.zeros(self.statement_count, dtype=bool)
+        for block in self.blocks:
+            chosen[block.span] = wanted(block)
+        return chosen[self.limit_statement]
+
+    def source_of(self, entry: int) -> str:
+        """The expression for which an entry of the graph was made."""
+        earlier = [node for first, node in self.lowering.sources if first <= entry]
+        return excerpt(earlier[-1]) if earlier else "an expression"
+
+    def _lower(self, expression: Any, place: str, unlimited: bool = False) -> Forms:
+        known = len(self.lowering.graph.layers)
+        forms = self.lowering.lower(expression, place)
+        inner = [arg for layer in self.lowering.graph.layers[known:] for arg in layer.args]
+        const = forms.const[forms.const != -np.inf] if unlimited else forms.const
+        if not all(
+            np.isfinite(n).all() for n in (forms.val, const, *(n for a in inner for n in (a.val, a.const)))
+        ):
+            raise ModelError(
+                f"{place} has an infinite number in its data: {excerpt(expression)}. Replace it."
+            )
+        return forms
+
+    def _weights(self, agent: Agent) -> Forms:
+        if not isinstance(agent.weight, cp.Expression):
+            return Forms.constant(np.broadcast_to(agent.weight, agent.count))
+        forms = self._lower(agent.weight, _place("weight", agent))
+        return forms.take(np.arange(agent.count) % len(forms))
+
+    def _state(self, name: str, shape: Any, forms: Forms, holders: Any, equal: bool, **block: Any) -> None:
+        self.blocks.append(Block(name, shape, self.statement_count, **block))
+        self._stated.append((forms, np.broadcast_to(holders, len(forms)), np.full(len(forms), equal)))
+        self.statement_count += len(forms)
+
+    def _all_constraints(self) -> Iterator[tuple[str, Any, int | None]]:
+        for index, agent in enumerate(self.agents):
+            for key, item in agent.constraints.items():
+                yield f"{agent.name}.{key}", item, index
+        for key, item in self.shared.items():
+            yield key, item, None
+
+    def _state_constraints(self) -> None:
+        for name, item, index in self._all_constraints():
+            place = f"The constraint {name!r}"
+            expression, equal = as_rows(bare(item), place)
+            forms = self._lower(expression, place, unlimited=not equal)
+            holders = SHARED if index is None else self.layout.holders(index, item, len(forms))
+            agent = None if index is None else self.agents[index]
+            self._state(name, expression.shape, forms, holders, equal, agent=agent, reported=True)
+        for name, count in Counter(block.name for block in self.blocks).items():
+            if count > 1:
+                raise ModelError(f"Two constraints are called {name!r}. Rename one.")
+
+    def _state_attributes(self, name: str, variable: cp.Variable) -> None:
+        entries, marks = self.layout.entries[variable.id], variable.attributes
+        x, owners = Forms.of(entries), self.layout.owner[entries]
+
+        def state(what: str, forms: Forms, holders: Array, equal: bool = False) -> None:
+            about = {"attribute": what, "entries": entries if holders is owners else None}
+            self._state(
+                f"the {what} of {name!r}",
+                (len(forms),),
+                forms,
+                holders,
+                equal,
+                agent=None,
+                reported=False,
+                **about,
+            )
+
+        if marks["nonneg"] or marks["pos"]:
+            state("sign", -x, owners)
+        if marks["nonpos"] or marks["neg"]:
+            state("sign", x, owners)
+        for side, bound in zip((-1.0, 1.0), variable.bounds or (), strict=False):
+            if isinstance(bound, cp.Expression):
+                limit = self.lowering.lower(bound, f"A bound of {name!r}")
+                limit = limit.take(
+                    np.broadcast_to(np.arange(bound.size).reshape(bound.shape), variable.shape).ravel()
+                )
+            else:
+                limit = Forms.constant(np.broadcast_to(dense(bound), variable.shape))
+            state("upper bound" if side > 0 else "lower bound", (x - limit) * side, owners)
+        if marks["diag"] or variable.sparse_idx is not None:
+            empty = np.ones(variable.shape, dtype=bool)
+            empty[np.diag_indices(variable.shape[-1]) if marks["diag"] else variable.sparse_idx] = False
+            state("zero pattern", Forms.of(entries[empty.ravel()]), owners[empty.ravel()], equal=True)
+        if marks["symmetric"] or marks["PSD"] or marks["NSD"]:
+            grid = entries.reshape(-1, *variable.shape[-2:])
+            holders = self.layout.owner[grid].reshape(len(grid), -1)
+            if (holders != holders[:, :1]).any():
+                raise ModelError(f"The entries of the symmetric matrix {name!r} are tied. Give it one owner.")
+            i, j = np.triu_indices(grid.shape[-1], 1)
+            above, below = grid[:, i, j].ravel(), grid[:, j, i].ravel()
+            state("symmetry", Forms.of(above) - Forms.of(below), self.layout.owner[above], equal=True)
+            if not marks["symmetric"]:
+                cone, _ = as_rows(variable >> 0 if marks["PSD"] else variable << 0, name)
+                state("definiteness", self._lower(cone, f"The variable {name!r}"), holders[:, 0])
+
+    def _state_domains(self) -> bool:
+        edges, nodes = domain_edges(self.game)
+        sources = np.searchsorted([first for first, _ in self.lowering.sources], nodes, side="right")
+        for source in np.unique(sources):
+            part = edges.take(rows := (sources == source).nonzero()[0])
+            name, owners = f"the domain of {self.source_of(nodes[rows[0]])}", self.layout.owner[part.col]
+            self._state(name, (rows.size,), part, owners, False, agent=None, reported=False)
+        return bool(nodes.size)
+
+    def _assemble(self, costs: Forms, weights: Forms) -> Game:
+        graph, size, owner = self.lowering.graph, self.layout.size, self.layout.owner
+        stated = Forms.stack([part[0] for part in self._stated]).merged().pruned()
+        unlimited = stated.const == -np.inf  # such a statement always holds, as -1 <= 0 does
+        stated = stated.keep(~unlimited[stated.row]).with_const(np.where(unlimited, -1.0, stated.const))
+        holder = join([part[1] for part in self._stated])
+        equal = join([part[2] for part in self._stated]).astype(bool)
+        moving = graph.influenced(graph.layers, np.arange(size))[stated.col]
+        chosen, rest = stated.split(moving)
+        lone = (chosen.lengths == 1)[chosen.row] & (chosen.col < size)
+        lone[lone] = owner[chosen.col[lone]] == holder[chosen.row[lone]]
+        statement, choice, factor = chosen.row[lone], chosen.col[lone], chosen.val[lone]
+        twice = np.append(np.arange(statement.size), equal[statement].nonzero()[0])
+        side = np.sign(factor[twice]) * np.where(np.arange(twice.size) < statement.size, 1, -1)
+        limits = Limits(choice[twice], side, rest.take(statement[twice]) * (-1 / factor[twice]) + 0.0)
+        general = ~unlimited | (holder == SHARED)
+        general[statement] = False
+        rows = general.nonzero()[0]
+        self.row_statement, self.limit_statement, self.limit_factor = rows, statement[twice], factor[twice]
+        self.statement_holder = holder
+        data = join([self.lowering.entries[parameter.id] for parameter in self.lowering.parameters])
+        prices = self.layout.is_market[owner]
+        return Game(
+            graph,
+            np.arange(size),
+            data,
+            owner,
+            prices,
+            costs,
+            weights,
+            stated.take(rows),
+            holder[rows],
+            equal[rows],
+            limits,
+        )
+
+
+def _place(what: str, agent: Agent) -> str:
+    what = "supply or demand" if agent.kind == "market" else what
+    return f"The {what} of {agent.kind} {agent.name!r}"

@@ -1,0 +1,49 @@
+"""The domains of logarithms, roots and fractional powers."""
+
+import numpy as np
+
+from eqprog.arrays import NOTHING, Array
+from eqprog.game.game import Game
+from eqprog.game.reach import Reach
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import Layer
+
+
+def needs_positive(layer: Layer, exponents: Array) -> Array:
+    """The rows of a layer whose first argument may not be negative. `exponents` matter only for a power."""
+    if layer.operation in op.POWERS:
+        negative = (exponents < 0) & (layer.operation is op.POSITIVE_POWER)
+        return (negative | (exponents != np.round(exponents))).nonzero()[0]
+    return np.arange(layer.out.size * (layer.operation in (op.LOG, op.RELATIVE_ENTROPY)))
+
+
+def domain_edges(game: Game) -> tuple[Forms, Array]:
+    """Bounds, as forms that are at most zero, which a player's own functions put on a single own choice.
+
+    `x ** 1.5` confines x to x >= 0 as it does in CVXPY, and the best choice may lie on that edge. Bounds that the
+    model states anyway are left out. Also returns the entry of each function.
+    """
+    nodes, arguments = [], []
+    for layer in game.graph.layers:
+        exponents = (
+            np.where(layer.args[-1].lengths == 0, layer.args[-1].const, 0.0)
+            if layer.operation in op.POWERS
+            else layer.out
+        )
+        if (rows := needs_positive(layer, exponents)).size:
+            nodes.append(layer.out[rows])
+            arguments.append(layer.args[0].take(rows).merged().pruned())
+    if not nodes:
+        return Forms.constant([]), NOTHING
+    argument = Forms.stack(arguments)
+    single = argument.keep((argument.lengths == 1)[argument.row] & (argument.col < game.choices.size))
+    lower, upper = game.bounds(np.zeros(game.data.size), game.limits.values.lengths == 0)
+    edge = -single.const[single.row] / single.val
+    single = single.keep(np.where(single.val > 0, lower[single.col] < edge, upper[single.col] > edge))
+    if single.col.size:
+        reach = Reach(game)
+        span = len(game.costs) + 1
+        mine = np.concatenate(nodes)[single.row] * span + game.owner[single.col] + 1
+        single = single.keep(np.isin(mine, reach.entry * span + reach.member + 1))
+    return -argument.take(single.row), np.concatenate(nodes)[single.row]

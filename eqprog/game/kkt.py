@@ -1,0 +1,157 @@
+"""The optimality conditions of a game, derived on its graph as a mixed complementarity problem.
+
+The unknowns are the choices, a multiplier for each row, and a few helpers for each kink. Each has a condition
+that is zero between its bounds, at least zero at the lower one and at most zero at the upper one. A choice's
+condition is F(v) = ∇_w Φ(v, v) plus the rows' gradients times their multipliers.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from eqprog.arrays import Array, join
+from eqprog.game.game import Game
+from eqprog.game.reach import PairLayer, Reach
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import Graph, Layer, is_opaque
+from eqprog.graph.tape import Tape
+
+
+def _slope(graph: Graph, layer: Layer, position: int) -> Forms:
+    """The derivative of each entry of a smooth layer in one of its arguments."""
+    operation, a, y = layer.operation, layer.args[0], Forms.of(layer.out)
+    if operation in op.POWERS:
+        if position:
+            return graph.times(y, graph.apply(op.LOG, a))
+        return graph.times(layer.args[1], graph.power(a, layer.args[1] - 1.0, operation))
+    if operation is op.EXP:
+        return y
+    if operation is op.LOG:
+        return graph.power(a, -1.0, op.POSITIVE_POWER)
+    if operation is op.LOG_ADD_EXP:
+        return graph.apply(op.EXP, layer.args[position] - y)
+    if operation is op.RELATIVE_ENTROPY:
+        if position:
+            return -graph.times(a, graph.power(layer.args[1], -1.0, op.POSITIVE_POWER))
+        return graph.apply(op.LOG, a) - graph.apply(op.LOG, layer.args[1]) + 1.0
+    if operation is op.HUBER:
+        return graph.apply(op.CLIP, a) * 2.0
+    if operation is op.SINE:
+        return graph.apply(op.SINE, a + np.pi / 2)
+    if operation is op.NORMAL_CDF:
+        return graph.apply(op.EXP, graph.power(a, 2.0) * -0.5) * (2 * np.pi) ** -0.5
+    raise AssertionError(f"no derivative is known for {operation.name}")
+
+
+class Conditions:
+    """`outputs[k]` is the condition of `unknowns[k]`.
+
+    With an opaque atom they are not `exact`: its slopes count as 1, which serves only to tell the sizes of things.
+    """
+
+    def __init__(self, game: Game) -> None:
+        self.game, self.graph = game, game.graph.branch()
+        multipliers = self.graph.inputs(len(game.rows))
+        self._helpers: list[
+            tuple[Array, Forms, float, Forms]
+        ] = []  # entries, conditions, lower bound, guesses
+        self._lifted = np.zeros(game.graph.size, dtype=bool)
+        layers = game.graph.schedule([game.outputs])
+        moving = game.graph.influenced(layers, game.choices)
+        self.exact = not any(is_opaque(layer) and moving[layer.out].any() for layer in layers)
+        with np.errstate(all="ignore"):
+            reach = Reach(game)
+            gradient = self._differentiate(reach, Forms.stack([game.weights, Forms.of(multipliers)]))
+            for layer in layers:
+                if layer.operation in op.KINKS:
+                    self._lift(layer, (moving[layer.out] & ~self._lifted[layer.out]).nonzero()[0])
+        self.movable = reach.own.lengths[len(game.costs) :] > 0  # of each row, by its holder
+        self.unknowns = join([game.choices, multipliers, *(helper[0] for helper in self._helpers)])
+        self.outputs = Forms.stack([gradient, -game.rows, *(helper[1] for helper in self._helpers)])
+        self.tape = Tape(self.graph, self.outputs, self.unknowns, game.data)
+        self.multipliers = slice(game.choices.size, game.choices.size + len(game.rows))
+        self.has_kinks = bool(self._helpers)
+
+    def bounds(self, data: Array) -> tuple[Array, Array]:
+        lower, upper = self.game.bounds(data)
+        floors = [np.full(entries.size, floor) for entries, _, floor, _ in self._helpers]
+        lower = np.concatenate([lower, np.where(self.game.equality, -np.inf, 0.0), *floors])
+        return lower, np.append(upper, np.full(lower.size - upper.size, np.inf))
+
+    def complete(self, point: Array, multipliers: Array, data: Array) -> Array:
+        """All the unknowns, with the helpers at the values that suit a point."""
+        helpers = np.nan_to_num(self._guesses.run(point, data).outputs) if self._helpers else []
+        return np.concatenate([point, multipliers, helpers])
+
+    @cached_property
+    def _guesses(self) -> Tape:
+        guesses = Forms.stack([helper[3] for helper in self._helpers])
+        return Tape(self.graph, guesses, self.game.choices, self.game.data)
+
+    def _differentiate(self, reach: Reach, seeds: Forms) -> Forms:
+        """Reverse-mode differentiation over pairs: each member's objective in that member's own choices."""
+        graph, stage, rank = (
+            self.graph,
+            np.full(reach.entry.size, len(reach.layers)),
+            np.zeros_like(reach.entry),
+        )
+        for number, part in enumerate(reach.layers):
+            stage[part.pairs], rank[part.pairs] = number, np.arange(part.pairs.size)
+        rank[reach.leaves] = np.searchsorted(self.game.choices, reach.entry[reach.leaves])
+        arriving: list[list[tuple[Array, Forms]]] = [[] for _ in range(len(reach.layers) + 1)]
+
+        def pass_down(adjoints: Forms, own: Forms) -> None:
+            terms, stages = graph.spread(adjoints, own.row) * own.val, stage[own.col]
+            for number in np.bincount(stages).nonzero()[0]:
+                which = (stages == number).nonzero()[0]
+                arriving[number].append(
+                    (rank[own.col[which]], terms if which.size == len(terms) else terms.take(which))
+                )
+
+        pass_down(seeds, reach.own)
+        for number, part in reversed(list(enumerate(reach.layers))):
+            adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged()
+            lifted = self._lift(part.layer, part.rows) if part.layer.operation in op.KINKS else None
+            for position, own in enumerate(part.own):
+                if (used := own.lengths.nonzero()[0]).size:
+                    slope = lifted[position].take(used) if lifted else self._pair_slope(part, position, used)
+                    pass_down(graph.times(adjoints.take(used), slope), own.take(used))
+        return Forms.assemble(self.game.choices.size, arriving[-1])
+
+    def _pair_slope(self, part: PairLayer, position: int, used: Array) -> Forms:
+        layer, rows = part.layer, part.rows[used]
+        if layer.operation is op.SUM or is_opaque(layer):
+            return Forms.constant(np.ones(rows.size))
+        if layer.operation is op.PRODUCT:
+            return self.graph.spread(layer.args[1 - position], rows)
+        distinct, again = np.unique(rows, return_inverse=True)
+        return self.graph.spread(_slope(self.graph, layer.select(distinct), position), again)
+
+    def _lift(self, layer: Layer, rows: Array) -> tuple[Forms, Forms]:
+        """Make unknowns of a kink's value and of its two slopes, and return the slopes.
+
+        A kink is the optimum of a small convex program, so these are that program's own conditions. Each member
+        gets its own slopes: at a shared kink, players may rest on different subgradients.
+        """
+        graph, nodes = self.graph, layer.out[rows]
+        first = np.diff(rows, prepend=-1) > 0
+        values = nodes.copy()
+        values[~first] = graph.inputs(int((~first).sum()))
+        self._lifted[nodes] = True
+        entries = graph.inputs(rows.size), graph.inputs(rows.size)
+        value, slopes = Forms.of(values), (Forms.of(entries[0]), Forms.of(entries[1]))
+        if not rows.size:
+            return slopes
+        args = [graph.spread(arg, rows) for arg in layer.args]
+        if layer.operation is op.MAX:
+            self._helpers.append((values, -(slopes[0] + slopes[1]) + 1.0, -np.inf, Forms.of(nodes)))
+            for unknown, arg in zip(entries, args, strict=True):
+                self._helpers.append((unknown, value - arg, 0.0, Forms.constant(np.full(rows.size, 0.5))))
+        else:
+            length = graph.power(slopes[0], 2.0) + graph.power(slopes[1], 2.0)
+            self._helpers.append((values, length * -0.5 + 0.5, 0.0, Forms.of(nodes)))
+            for unknown, slope, arg in zip(entries, slopes, args, strict=True):
+                guess = graph.times(arg, graph.power(Forms.of(nodes), -1.0))
+                self._helpers.append((unknown, graph.times(value, slope) - arg, -np.inf, guess))
+        return slopes

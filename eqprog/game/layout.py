@@ -1,0 +1,228 @@
+"""Where each variable lies in the flat point v, who owns each entry, and what everything is called."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.expressions.leaf import Leaf
+
+from eqprog.arrays import Array, join
+from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import Graph
+from eqprog.graph.lowering import Lowering, as_rows
+from eqprog.graph.trees import bottom_up, dense
+from eqprog.language.agents import Agent, Market, Players, Ragged
+from eqprog.language.labels import Axis, Notes, Section, entry_name
+
+
+def bare(item: Any) -> Any:
+    return item.item if isinstance(item, Ragged) else item
+
+
+def by_name(leaves: Iterable[Any]) -> dict[str, Any]:
+    """Leaves by name. Several of one name become `x#1`, `x#2` and so on, so that none hides another."""
+    leaves = list(leaves)
+    total, seen = Counter(leaf.name() for leaf in leaves), Counter[str]()
+    named = {}
+    for leaf in leaves:
+        seen[name := leaf.name()] += 1
+        named[name if total[name] == 1 else f"{name}#{seen[name]}"] = leaf
+    return named
+
+
+def _check_kind(variable: cp.Variable) -> None:
+    if variable.attributes["integer"] is not False or variable.attributes["boolean"] is not False:
+        raise ModelError(
+            f"The variable {variable.name()!r} is integer or boolean, but choices must be continuous. Relax it, "
+            "or state a choice among a few actions with finite_game."
+        )
+    if variable.is_complex():
+        raise ModelError(f"The variable {variable.name()!r} is complex. Use two real variables in its place.")
+
+
+class Layout:
+    """Entry k of the point is entry k of the graph. Members of all agents are numbered in one run."""
+
+    def __init__(self, agents: list[Agent], notes: Notes) -> None:
+        self.agents, self.notes = agents, notes
+        self.firsts = np.cumsum([0, *(agent.count for agent in agents)])
+        self.member_count = int(self.firsts[-1])
+        controls = [bare(control) for agent in agents for control in agent.controls]
+        self.variables: dict[str, cp.Variable] = by_name(
+            node for node in bottom_up(controls) if isinstance(node, cp.Variable)
+        )
+        graph = Graph()
+        for variable in self.variables.values():
+            _check_kind(variable)
+        self.entries = {variable.id: graph.inputs(variable.size) for variable in self.variables.values()}
+        self.size = graph.size
+        self.lowering = Lowering(graph, dict(self.entries))
+        self.owner = self._assign_owners()
+        self.is_market = np.repeat([isinstance(agent, Market) for agent in agents], np.diff(self.firsts))
+
+    def holders(self, index: int, item: Any, size: int) -> Array:
+        """The member behind each of the `size` entries of an agent's control or constraint."""
+        members = self.agents[index].members(item)
+        if members is None or not size:
+            return np.full(size, self.firsts[index])
+        if size % members.size:
+            raise ModelError(
+                f"{self.agents[index].title}: {excerpt(bare(item))} needs a row for each player."
+            )
+        return self.firsts[index] + np.repeat(members, size // members.size)
+
+    def _assign_owners(self) -> Array:
+        owner = np.full(self.size, -1)
+        for index, agent in enumerate(self.agents):
+            for control in agent.controls:
+                forms = self.lowering.lower(bare(control), f"A control of {agent.kind} {agent.name!r}")
+                if not self._is_slice(forms):
+                    raise ModelError(
+                        f"{agent.title} is to control {excerpt(bare(control))}, which is not a variable or a "
+                        "slice of one. Let it control the variables, and use the expression in its objective."
+                    )
+                holders, before = self.holders(index, control, len(forms)), owner[forms.col]
+                owner[forms.col] = holders
+                rival = np.where((before >= 0) & (before != holders), before, owner[forms.col])
+                if (clash := (rival != holders).nonzero()[0]).size:
+                    k = clash[0]
+                    raise ModelError(
+                        f"{self.entry_name(forms.col[k])} has two owners: {self.member_name(rival[k])} and "
+                        f"{self.member_name(holders[k])}. Give each entry of a variable to exactly one."
+                    )
+        if (orphans := (owner < 0).nonzero()[0]).size:
+            raise ModelError(
+                f"Nobody controls {listing(map(self.entry_name, orphans[:4]))}"
+                f"{' and more' if orphans.size > 4 else ''}. Every entry of a variable needs exactly one "
+                "owner: add it to a player's controls, or make the variable smaller."
+            )
+        return owner
+
+    def _is_slice(self, forms: Forms) -> bool:
+        single = (forms.lengths == 1).all() and (forms.col < self.size).all()
+        return bool(single and (forms.val == 1).all() and not forms.const.any())
+
+    def owners_in(self, constraint: Any, place: str) -> tuple[int, ...]:
+        """The members whose choices a constraint mentions."""
+        lowering = self.lowering.branch()
+        forms = lowering.lower(as_rows(constraint, place)[0], place)
+        used = join(
+            [forms.col, *(arg.col for layer in lowering.graph.schedule([forms]) for arg in layer.args)]
+        )
+        return tuple(np.unique(self.owner[used[used < self.size]]).tolist())
+
+    def agent_index(self, member: int) -> int:
+        return int(np.searchsorted(self.firsts, member, side="right")) - 1
+
+    def members(self, index: int) -> slice:
+        return slice(self.firsts[index], self.firsts[index + 1])
+
+    def axes(
+        self, section: Section, name: str, shape: tuple[int, ...], rows_of: Any = None
+    ) -> tuple[Any, ...]:
+        """An Axis or None for each dimension. `rows_of` is the agent whose members the rows may stand for."""
+        if (noted := self.notes.axes.get((section, name))) is not None:
+            return noted
+        if isinstance(rows_of, Players) and rows_of.labels and shape[:1] == (rows_of.count,):
+            return (
+                Axis((rows_of.name,), tuple((label,) for label in rows_of.labels)),
+                *[None] * (len(shape) - 1),
+            )
+        return (None,) * len(shape)
+
+    def variable_axes(self, name: str) -> tuple[Axis | None, ...]:
+        variable = self.variables[name]
+        owners = self.owner[self.entries[variable.id]].reshape(variable.shape[0] if variable.shape else 1, -1)
+        index = self.agent_index(owners.flat[0]) if owners.size else 0
+        by_rows = (owners == self.firsts[index] + np.arange(len(owners))[:, None]).all()
+        return self.axes("variables", name, variable.shape, self.agents[index] if by_rows else None)
+
+    def entry_name(self, entry: int) -> str:
+        name, variable = next((n, v) for n, v in self.variables.items() if entry in self.entries[v.id])
+        axes = self.notes.axes.get(("variables", name))
+        return entry_name(name, variable.shape, entry - self.entries[variable.id][0], axes)
+
+    def member_name(self, member: int) -> str:
+        agent = self.agents[index := self.agent_index(member)]
+        if not isinstance(agent, Players):
+            return f"{agent.kind} {agent.name!r}"
+        axes = self.axes("payoffs", agent.name, (agent.count,), agent)
+        name = entry_name(agent.name, (agent.count,), member - self.firsts[index], axes if axes[0] else None)
+        return f"player {name!r}"
+
+    def unflatten(self, point: Array) -> dict[int, Array]:
+        return {v.id: point[self.entries[v.id]].reshape(v.shape) for v in self.variables.values()}
+
+    def flatten(self, values: Any, role: str) -> Array:
+        """A point from a dict of variables, slices or names, with NaN where the dict is silent."""
+        if not isinstance(values, Mapping):
+            raise ModelError(
+                f"{role} must be a dict from variables (or their names) to values, or a Solution, "
+                f"but it is a {type(values).__name__}."
+            )
+        point = np.full(self.size, np.nan)
+        for key, value in values.items():
+            entries = self._locate(key, role)
+            if isinstance(value, Mapping):
+                entries, value = self._by_label(key, entries, value, role)
+            try:
+                numbers = np.asarray(dense(value), dtype=float)
+                shaped = numbers.reshape(entries.shape) if numbers.size == entries.size == 1 else numbers
+                point[entries] = np.broadcast_to(shaped, entries.shape)
+            except (TypeError, ValueError):
+                raise ModelError(
+                    f"{role} gives {excerpt(key)} the value {excerpt(value)}. It needs a number, or numbers "
+                    f"of the shape {entries.shape}."
+                ) from None
+            if not np.isfinite(numbers).all():
+                raise ModelError(
+                    f"{role} gives {excerpt(key)} a value that is NaN or infinite. Give numbers."
+                )
+        return point
+
+    def _by_label(
+        self, key: Any, entries: Array, values: Mapping[Any, Any], role: str
+    ) -> tuple[Array, list[Any]]:
+        """The entries and values of a dict that is nested by label, as `Solution.to_dict` writes it."""
+        name = next(
+            (n for n, v in self.variables.items() if key is v or (isinstance(key, str) and key == n)), None
+        )
+        axes = [axis for axis in (self.variable_axes(name) if name else ()) if axis is not None]
+        if not axes:
+            raise ModelError(
+                f"{role} gives {excerpt(key)} values by label, but it has no labels. Give an array."
+            )
+        rows = entries.reshape(-1, *entries.shape[len(axes) :])
+        known = {sum(parts, ()): k for k, parts in enumerate(product(*(axis.labels for axis in axes)))}
+        found = []
+        waiting: list[tuple[tuple[str, ...], Any]] = [((), values)]
+        while waiting:
+            path, value = waiting.pop()
+            if isinstance(value, Mapping):
+                waiting += [((*path, str(label)), inner) for label, inner in value.items()]
+            elif path not in known:
+                raise UnknownName(f"{role} names {name}[{', '.join(path)}], which is no entry of {name!r}.")
+            else:
+                found.append((known[path], value))
+        return rows[[row for row, _ in found]], [value for _, value in found]
+
+    def _locate(self, key: Any, role: str) -> Array:
+        if isinstance(key, str):
+            if key not in self.variables:
+                raise UnknownName(
+                    f"{role} names {key!r}, which is no variable. {suggest(key, self.variables)}"
+                )
+            key = self.variables[key]
+        if isinstance(key, cp.Variable) and key.id in self.entries:
+            return self.entries[key.id].reshape(key.shape)
+        if isinstance(key, cp.Expression) and not isinstance(key, Leaf):
+            forms = self.lowering.branch().lower(key, role)
+            if self._is_slice(forms):
+                return forms.col.reshape(key.shape)
+        raise ModelError(
+            f"{role} names {excerpt(key)}, which is not a variable of this model or a slice of one."
+        )

@@ -1,0 +1,1 @@
+"""CVXPY's trees as one sparse graph, with values and derivatives."""

@@ -1,1 +1,0 @@
-"""The iterations. Nothing here knows of players or files."""

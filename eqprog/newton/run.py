@@ -1,0 +1,150 @@
+"""What all methods share: counting, limits, history, progress, and the best point so far."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.newton.system import Point, System
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """Choices, a multiplier for each row, and the slope that each choice's bounds hold back.
+
+    `exact` is the point of the optimality conditions, where the method works on them.
+    """
+
+    point: Array
+    multipliers: Array
+    held: Array
+    residual: float
+    exact: Point | None = None
+
+    @staticmethod
+    def at(system: System, point: Array) -> "Iterate":
+        """Any choices, with multipliers of zero."""
+        multipliers = np.zeros(len(system.conditions.game.rows))
+        exact = system.at(system.conditions.complete(point, multipliers, system.data))
+        return Iterate(point, multipliers, np.zeros(point.size), np.inf, exact)
+
+    @staticmethod
+    def of(point: Point) -> "Iterate":
+        count, rows = point.system.choices, point.system.conditions.multipliers
+        return Iterate(
+            point.unknowns[:count], point.unknowns[rows], point.value[:count], point.residual, point
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """What a callback sees after each iteration: the choices `v`, and the shared constraints' prices `p`."""
+
+    iteration: int
+    residual: float
+    seconds: float
+    v: Array
+    p: Array
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A row for the start, and one for each iteration."""
+
+    v: Array
+    p: Array
+    residual: Array
+
+    def __getitem__(self, name: str) -> Array:
+        return {"v": self.v, "p": self.p, "residual": self.residual}[name]
+
+
+class Stopped(Exception):
+    """A method gave up. The message says why."""
+
+
+class LimitReached(Stopped):
+    """It was the user's limit on iterations or time."""
+
+
+class Run:
+    def __init__(
+        self,
+        shared: Array,
+        max_iter: int | None,
+        time_limit: float | None,
+        record: bool,
+        callback: Callable[[Progress], object] | None,
+        verbose: bool,
+    ) -> None:
+        self._shared, self._callback, self._verbose = shared, callback, verbose
+        self.max_iter, self._time_limit = max_iter, time_limit
+        self._rows: list[Progress] | None = [] if record else None
+        self._began, self._shown = time.perf_counter(), -np.inf
+        self._last: Iterate | None = None
+        self.iterations = 0
+        self.best: Iterate | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def history(self) -> History | None:
+        if not self._rows:
+            return None
+        return History(
+            *(np.array([getattr(row, name) for row in self._rows]) for name in ("v", "p", "residual"))
+        )
+
+    def begin(self, start: Iterate) -> None:
+        if self.best is None:
+            self.say(f"{'iteration':>9}  {'residual':>9}  {'seconds':>8}")
+            self._note(start)
+
+    def record(self, iterate: Iterate) -> None:
+        """Count an iteration, unless a limit was reached before it."""
+        if self.max_iter is not None and self.iterations >= self.max_iter:
+            raise LimitReached(f"it reached max_iter={self.max_iter}. Raise max_iter, or leave it out")
+        if self.iterations:
+            self.check_time()
+        self.iterations += 1
+        progress = self._note(iterate)
+        if self._callback is not None and progress is not None:
+            self._callback(progress)
+
+    def conclude(self, iterate: Iterate) -> None:
+        """Make sure that the history ends with the answer."""
+        if self._last is not None and not np.array_equal(self._last.point, iterate.point):
+            self.record(iterate)
+
+    def check_time(self, _: object = None) -> None:
+        if self._time_limit is not None and self.seconds > self._time_limit:
+            raise LimitReached(f"it reached time_limit={self._time_limit:g} seconds. Allow more time")
+
+    def say(self, text: str) -> None:
+        if self._verbose:
+            print(text, file=sys.stderr, flush=True)
+
+    def _note(self, iterate: Iterate) -> Progress | None:
+        self._last = iterate
+        if self.best is None or iterate.residual <= self.best.residual:
+            self.best = iterate
+        if self._verbose and (self.iterations <= 30 or self.seconds > self._shown + 0.5):
+            self._shown = self.seconds
+            self.say(f"{self.iterations:9d}  {iterate.residual:9.2e}  {self._shown:8.2f}")
+        if self._rows is None and self._callback is None:
+            return None
+        progress = Progress(
+            self.iterations,
+            iterate.residual,
+            self.seconds,
+            iterate.point.copy(),
+            iterate.multipliers[self._shared],
+        )
+        if self._rows is not None:
+            self._rows.append(progress)
+        return progress

@@ -1,0 +1,172 @@
+"""The typical size of every unknown and condition, by dimensional analysis.
+
+A product's size is the product of its factors' sizes, and terms that are added should be of one size. In
+logarithms the first is a linear formula and the second a linear wish, and the wishes are met by least squares.
+A change of units shifts the solution by exactly that change, so what is measured in these sizes is free of units.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from eqprog.arrays import Array, sum_by
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms, FormTable
+from eqprog.graph.tape import Step, Tape
+
+_BOUND_WEIGHT = 0.3  # a bound is often far from the answer, so it counts for less than a term
+_SAMPLE = 24  # how many terms of a dense row or column are enough to tell its size
+_OUTLIER = 4.0  # a wish that is missed by more than this, in logarithms, is given less weight
+_PURE = (
+    op.EXP,
+    op.HUBER,
+    op.CLIP,
+    op.SINE,
+    op.NORMAL_CDF,
+    op.LOG_ADD_EXP,
+)  # their arguments and values have no unit
+
+
+# What a wish says. Of a term that is far smaller than its sum, or of a limit that is far from binding, the truth
+# is just that. The wishes are signed so that this harmless miss is negative.
+_EQUAL, _TERM, _LIMIT = range(3)
+
+
+class _Analysis:
+    """The logarithm of each entry's size, as a form in those of the unknowns and of the sums of several terms."""
+
+    def __init__(self, tape: Tape, data: Array, limits: Array) -> None:
+        trace = tape.run(1 + np.sin(np.arange(1, tape.unknowns + 1)) / 7, data)
+        # A product with a parameter that is zero says nothing about sizes.
+        self._alive = tape.varies & (trace.entries != 0)
+        self._fixed = np.where(tape.varies, 0.0, trace.entries)
+        self.count, self.logs = tape.unknowns, FormTable()
+        self._wishes: list[tuple[Forms, Array, Array]] = []
+        self.logs.write(np.arange(tape.inputs), Forms.of(np.arange(tape.unknowns)).padded(tape.inputs))
+        for step, values in zip(tape.steps, trace.args, strict=True):
+            entries = np.arange(step.out.start, step.out.stop)
+            moving = tape.varies[step.out].any()
+            self.logs.write(
+                entries, self._node(step, values) if moving else Forms.constant(np.zeros(step.size))
+            )
+        self.outputs = self._sums(tape.outputs, limits)
+        self.room = np.where(limits, tape.outputs.at(self._fixed), 0.0)
+
+    def wish(self, misses: Forms, weight: Array | float, kind: Array | int = _EQUAL) -> None:
+        if len(misses):
+            self._wishes.append((misses, np.full(len(misses), weight), np.full(len(misses), kind)))
+
+    def _sums(self, sums: Forms, limits: Array) -> Forms:
+        """The size of each form. Those marked as `limits` need only be at least zero."""
+        const = sums.at(self._fixed)
+        has_const = np.isfinite(const) & (const != 0)
+        level = np.log(np.where(has_const, np.abs(const), 1.0))
+        side = np.where(limits & (const > 0), 1.0, -1.0)
+        terms = sums.keep(self._alive[sums.col] & (sums.val != 0))
+        several = terms.lengths > 1
+        # Many terms of one sign add up to a multiple of each; of mixed signs, to the root of that multiple.
+        multiple = np.maximum(
+            np.abs(sum_by(terms.row, np.sign(terms.val), len(terms))), np.sqrt(terms.lengths)
+        )
+        terms = _sample(terms)
+        sizes = self.logs.read(terms.col) + np.log(np.abs(terms.val) * multiple[terms.row])
+
+        single = (~several[terms.row]).nonzero()[0]
+        rows, alone = terms.row[single], sizes.take(single)
+        if (paired := has_const[rows].nonzero()[0]).size:
+            pairs = rows[paired]
+            self.wish(
+                (alone.take(paired) - level[pairs]) * side[pairs],
+                0.7,
+                np.where(limits[pairs], _LIMIT, _EQUAL),
+            )
+        share = np.where(has_const & (terms.lengths == 1), 0.5, 1.0)
+        result = (alone.grouped(rows, len(sums)) + level * ~several) * np.where(several, 0.0, share)
+        if several.any():
+            unknown = self.count + several.cumsum() - 1
+            self.count += int(several.sum())
+            many, anchored = several[terms.row].nonzero()[0], (several & has_const).nonzero()[0]
+            weights = terms.lengths[terms.row[many]] ** -0.25
+            self.wish(sizes.take(many) - Forms.of(unknown[terms.row[many]]), weights, _TERM)
+            misses = (Forms.of(unknown[anchored]) - level[anchored]) * side[anchored]
+            self.wish(misses, 1.0, np.where(limits[anchored], _LIMIT, _TERM))
+            result += Forms.of(unknown[several]).grouped(several.nonzero()[0], len(sums))
+        return result
+
+    def _node(self, step: Step, values: Array) -> Forms:
+        args = self._sums(step.args.forms, np.zeros(values.size, dtype=bool))
+        each = np.arange(values.size) % step.size
+        if step.operation is op.PRODUCT:
+            return args.grouped(each, step.size).merged()
+        if step.operation in op.POWERS:
+            return args.take(np.arange(step.size)) * np.nan_to_num(values[1], nan=1.0)
+        if step.operation in _PURE:
+            self.wish(args, 0.5)
+        if step.operation in (*_PURE, op.LOG):
+            return Forms.constant(np.zeros(step.size))
+        return args.grouped(each, step.size).merged() * (1 / len(values))
+
+    def solve(self) -> Array:
+        """Least squares, repeated with less weight on the wishes that are missed by far."""
+        if not self._wishes:
+            return np.zeros(self.count)
+        wishes = Forms.stack([wish[0] for wish in self._wishes])
+        weights, kinds = (np.concatenate([wish[k] for wish in self._wishes]) for k in (1, 2))
+        found = _least_squares(wishes * weights, np.zeros(self.count))
+        misses = wishes.at(found)
+        if np.sum((kinds == _LIMIT) & (misses < -_OUTLIER / 2)) > 0.2 * np.sum(kinds == _LIMIT):
+            # Loose limits agree with each other, and could outvote the payoffs. So let the payoffs speak first.
+            found = _least_squares(wishes * np.where(kinds == _LIMIT, weights / 100, weights), found)
+        elif np.abs(misses).max() < 2 * _OUTLIER or np.mean(np.abs(misses) > _OUTLIER) < 1e-3:
+            return found
+        for _ in range(8):
+            misses = wishes.at(found)
+            doubt = np.where((kinds != _EQUAL) & (misses > 0), 0.0, misses / _OUTLIER) * np.where(
+                kinds == _LIMIT, 2, 1
+            )
+            before, found = found, _least_squares(wishes * (weights / (1 + doubt**2)), found)
+            if np.abs(found - before).max() < 1:
+                break
+        return found
+
+
+def _sample(terms: Forms) -> Forms:
+    if terms.lengths.max(initial=0) <= _SAMPLE:
+        return terms
+    fewest = np.minimum(terms.lengths[terms.row], np.bincount(terms.col)[terms.col])
+    return terms.keep(np.random.default_rng(0).random(terms.col.size, dtype=np.float32) * fewest < _SAMPLE)
+
+
+def _least_squares(wishes: Forms, start: Array) -> Array:
+    count = start.size
+    if count <= 150:
+        cells = sum_by(wishes.row * count + wishes.col, wishes.val, len(wishes) * count)
+        matrix = cells.reshape(len(wishes), count)
+        return np.linalg.solve(matrix.T @ matrix + 1e-9 * np.eye(count), -matrix.T @ wishes.const)
+    sparse = wishes.matrix(count)
+    diagonal = sum_by(wishes.col, wishes.val**2, count) + 1e-9
+    scale, transposed = diagonal**-0.5, sparse.T
+    scaled = LinearOperator(
+        (count, count), lambda x: scale * (transposed @ (sparse @ (scale * x))), dtype=float
+    )
+    # An error that all sizes share, as after a change of units, leaves a residual that is spread this thin.
+    accuracy = 0.5 / np.sqrt(diagonal.sum() + 1)
+    right = -scale * (transposed @ wishes.const)
+    return scale * cg(scaled, right, start / scale, rtol=0, atol=accuracy, maxiter=500)[0]
+
+
+def typical_sizes(tape: Tape, data: Array, lower: Array, upper: Array, limits: Array) -> tuple[Array, Array]:
+    """The sizes of the entries behind the Jacobian's columns, and of the outputs.
+
+    The unknowns lie between `lower` and `upper`, and the outputs marked as `limits` are inequalities.
+    """
+    analysis = _Analysis(tape, data, limits)
+    for bound in (-lower, upper):
+        known = (np.isfinite(bound) & (bound != 0)).nonzero()[0]
+        analysis.wish(
+            (Forms.of(known) - np.log(np.abs(bound[known]))) * np.sign(bound[known]), _BOUND_WEIGHT, _LIMIT
+        )
+    found = analysis.solve()
+    columns, outputs = (
+        np.exp(f.at(found).clip(-300, 300)) for f in (analysis.logs.read(tape.columns), analysis.outputs)
+    )
+    return columns, np.fmax(outputs, analysis.room / 10)

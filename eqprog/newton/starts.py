@@ -1,0 +1,91 @@
+"""Starting points: between the bounds, of typical size, and inside the domain of every function."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from eqprog.arrays import Array, join
+from eqprog.game.domains import needs_positive
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape
+from eqprog.newton.system import Point, System
+
+
+def pushed_in(system: System, unknowns: Array, depth: float) -> Array:
+    """Away from each bound by `depth` typical sizes, or by as much as the other bound allows."""
+    near = np.maximum(system.scale, 1e-3 * np.abs(unknowns.clip(system.lower, system.upper)))
+    margin = depth * np.minimum(near, (system.upper - system.lower) / 2)
+    return unknowns.clip(system.lower + margin, system.upper - margin)
+
+
+def typical_choices(system: System) -> Array:
+    guess = np.where(system.upper <= 0, -system.scale, system.scale)
+    return pushed_in(system, guess, 0.7)[: system.choices]
+
+
+def random_choices(system: System, random: np.random.Generator, spread: float) -> Array:
+    """Uniform between near bounds, and otherwise log-normal about the typical size."""
+    lower, upper, scale = (part[: system.choices] for part in (system.lower, system.upper, system.scale))
+    step = scale * np.exp(spread * (random.normal(size=scale.size) + random.normal() / 2))
+    free = step * random.choice([-1.0, 1.0], scale.size)
+    guess = np.where(lower >= 0, lower + step, np.where(upper <= 0, upper - step, free))
+    near = upper - lower < 30 * scale
+    return np.where(near, lower + (upper - lower) * random.beta(0.7, 0.7, scale.size), guess).clip(
+        lower, upper
+    )
+
+
+def with_multipliers(system: System, choices: Array, level: Array | float) -> Array:
+    """All the unknowns, with each inequality's multiplier at `level` times its typical size."""
+    rows = system.conditions.multipliers
+    multipliers = np.where(system.conditions.game.equality, 0.0, level * system.scale[rows])
+    unknowns = system.conditions.complete(choices, multipliers, system.data)
+    return unknowns.clip(system.lower, system.upper)
+
+
+def undefined_entries(tape: Tape, unknowns: Array, data: Array) -> Array:
+    """The graph's entries that have no value although their arguments have."""
+    trace = tape.run(unknowns, data)
+    found = [
+        layer.out[~np.isfinite(trace.entries[step.out]) & np.isfinite(args).all(axis=0)]
+        for layer, step, args in zip(tape.layers, tape.steps, trace.args, strict=True)
+    ]
+    return join(found)
+
+
+def into_domain(system: System, unknowns: Array) -> Point | None:
+    """The point itself, or one nearby at which the argument of every logarithm and root is positive."""
+    if (point := system.at(unknowns)) is not None:
+        return point
+    tape = system.tape
+    steps = zip(tape.layers, tape.run(unknowns, system.data).args, strict=True)
+    needs = [layer.args[0].take(needs_positive(layer, args[-1])) for layer, args in steps]
+    arguments = Tape(
+        system.conditions.graph,
+        Forms.stack(needs),
+        tape.order[: tape.unknowns],
+        system.conditions.game.data,
+        keep=False,
+    )
+    unknowns = pushed_in(system, unknowns, 1e-3)
+    for attempt in range(200):
+        trace = arguments.run(unknowns, system.data)
+        slopes = sp.csr_array(arguments.jacobian(trace)) @ sp.diags_array(system.scale)
+        reach = np.sqrt(slopes.multiply(slopes).sum(axis=1))
+        margin = 0.3 * 0.9**attempt * reach
+        short = ((trace.outputs < margin / 2) & (reach > 0)).nonzero()[0]
+        if (trace.outputs > 0).all() or not short.size:
+            break
+        step = lsqr(
+            sp.diags_array(1 / reach[short]) @ slopes[short],
+            ((margin - trace.outputs) / reach)[short],
+            damp=1e-3,
+        )[0]
+        nearest = (unknowns + 0.9 * (bound - unknowns) for bound in (system.lower, system.upper))
+        unknowns = (unknowns + step * system.scale).clip(*nearest)
+    # What is left is a pole or an overflow, which a shift or a smaller point may avoid.
+    shifts = np.sin(np.arange(1, unknowns.size + 1)) * system.scale
+    for factor, shift in ((1, 0), (1, 0.1), (0.1, 0), (1e-2, 1e-3), (1e-4, 0), (10, 1)):
+        if (point := system.at(pushed_in(system, factor * unknowns + shift * shifts, 1e-6))) is not None:
+            return point
+    return None

@@ -1,0 +1,37 @@
+"""Holding BLAS to one thread while a solve runs.
+
+NumPy and SciPy each bring their own BLAS, whose idle threads spin. On systems of up to a few thousand unknowns
+more threads gain little, and they cost a factor of three to five as soon as anything else wants a core.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+
+from threadpoolctl import ThreadpoolController
+
+from eqprog.game.kkt import Conditions
+
+_controller = cache(ThreadpoolController)
+_lock, _limit, _users = Lock(), ExitStack(), [0]
+
+
+@contextmanager
+def suitable_threads(conditions: Conditions) -> Iterator[None]:
+    """Solves in several threads share one limit, which the last of them lifts."""
+    size = conditions.unknowns.size
+    if size < 60 or (size > 2500 and conditions.outputs.col.size > 0.15 * size**2):
+        yield
+        return
+    with _lock:
+        _users[0] += 1
+        if _users[0] == 1:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            _users[0] -= 1
+            if not _users[0]:
+                _limit.close()

@@ -1,1 +1,0 @@
-"""From declarations to the normalized problem: Φ, g, Ω, their derivatives and their convexity."""

@@ -1,0 +1,1 @@
+"""Antipin's three methods, and the subproblem that is compiled once."""
