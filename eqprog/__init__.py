@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from eqprog.errors import EqprogError, Infeasible, ModelError, NotConverged
 
 if TYPE_CHECKING:
-    from eqprog.analysis.refusals import NoDerivative
     from eqprog.files.loader import load
     from eqprog.inverse import solve_inverse
     from eqprog.language.agents import Market, Player, Players
     from eqprog.language.atoms import given, power
     from eqprog.model import Model
     from eqprog.problems import equilibrium_problem, finite_game, saddle_point, variational_inequality
-    from eqprog.solution import Solution
+    from eqprog.solve.refusals import NoDerivative
+    from eqprog.solve.solution import Solution
 
 __version__ = "0.1.0"
 
@@ -44,10 +44,10 @@ __all__ = [
 _HOMES = {
     "Market": "language.agents",
     "Model": "model",
-    "NoDerivative": "analysis.refusals",
+    "NoDerivative": "solve.refusals",
     "Player": "language.agents",
     "Players": "language.agents",
-    "Solution": "solution",
+    "Solution": "solve.solution",
     "equilibrium_problem": "problems",
     "finite_game": "problems",
     "given": "language.atoms",

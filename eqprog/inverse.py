@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.certificate import TOLERANCE
+from eqprog.analysis.weights import ACCEPTED, Trial, WeightSearch
 from eqprog.arrays import Array
 from eqprog.errors import Infeasible, ModelError, NotConverged, excerpt
 from eqprog.game.declaration import Declaration
@@ -17,10 +17,10 @@ from eqprog.language.atoms import as_expression
 from eqprog.language.labels import Notes
 from eqprog.newton.run import Iterate
 from eqprog.newton.starts import random_choices
-from eqprog.options import Options
-from eqprog.solution import Outcome, Solution
-from eqprog.solver import Solver
-from eqprog.studies.weights import ACCEPTED, Trial, WeightSearch
+from eqprog.solve.certificate import TOLERANCE
+from eqprog.solve.options import Options
+from eqprog.solve.solution import Outcome, Solution
+from eqprog.solve.solver import Solver
 
 
 def solve_inverse(x: Any, objectives: Any, *, target: Any, constraints: Any = ()) -> Solution:

@@ -9,23 +9,23 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.certificate import TOLERANCE
+from eqprog.analysis.design import design
+from eqprog.analysis.diagnose import diagnose
 from eqprog.analysis.diagnosis.result import Diagnosis
-from eqprog.analysis.verdict import Verdict
+from eqprog.analysis.equilibria import equilibria
+from eqprog.analysis.sweep import Sweep, sweep
+from eqprog.analysis.welfare import Planner
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt, listing
 from eqprog.game.declaration import Declaration
 from eqprog.game.normalized import Normalized
 from eqprog.language.agents import Agent, named_constraints
 from eqprog.language.labels import Notes
-from eqprog.options import Options, check_positive
-from eqprog.solution import Solution
-from eqprog.solver import Solver
-from eqprog.studies.design import design
-from eqprog.studies.diagnose import diagnose
-from eqprog.studies.equilibria import equilibria
-from eqprog.studies.sweep import Sweep, sweep
-from eqprog.studies.welfare import Planner
+from eqprog.solve.certificate import TOLERANCE
+from eqprog.solve.options import Options, check_positive
+from eqprog.solve.solution import Solution
+from eqprog.solve.solver import Solver
+from eqprog.solve.verdict import Verdict
 
 
 def _flattened(agents: Any) -> list[Any]:

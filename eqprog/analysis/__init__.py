@@ -1,1 +1,1 @@
-"""Questions about one point or one model: the certificate, causes of failure, diagnosis, sensitivity."""
+"""Questions about a model: diagnosis, sweeps, several equilibria, welfare and design."""

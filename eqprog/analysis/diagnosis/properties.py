@@ -8,11 +8,11 @@ from eqprog.analysis.diagnosis.region import Pair
 from eqprog.analysis.diagnosis.result import Finding
 from eqprog.analysis.diagnosis.structure import Structure
 from eqprog.analysis.diagnosis.witnesses import CLEAR, Witnesses
-from eqprog.analysis.feasibility import Feasibility
 from eqprog.arrays import Array
 from eqprog.errors import listing
 from eqprog.game.declaration import Declaration
 from eqprog.newton.system import System
+from eqprog.solve.feasibility import Feasibility
 
 _UNDECIDED = "No proof applies to payoffs of this form, and no counterexample was found."
 _SHOWN = 4

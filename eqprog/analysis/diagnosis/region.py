@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from eqprog.analysis.diagnosis.structure import Structure
-from eqprog.analysis.feasibility import Feasibility
 from eqprog.arrays import Array
 from eqprog.convex.cones import cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.graph.forms import Forms
 from eqprog.newton.starts import random_choices, typical_choices
+from eqprog.solve.feasibility import Feasibility
 
 Pair = tuple[Array, Array]
 

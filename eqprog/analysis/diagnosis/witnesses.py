@@ -10,10 +10,10 @@ from scipy.linalg import orth
 from eqprog.analysis.diagnosis.matrices import Sign
 from eqprog.analysis.diagnosis.region import FEASIBLE, Pair, Region
 from eqprog.analysis.diagnosis.structure import Structure
-from eqprog.analysis.feasibility import Feasibility
-from eqprog.analysis.slopes import Slopes
 from eqprog.arrays import Array, any_by, sum_by
 from eqprog.graph.tape import Tape
+from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.slopes import Slopes
 
 # At two points: a value that should not be negative, and the size of its terms.
 Measure = Callable[[Array, Array], tuple[float, float]]

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from eqprog.analysis.verdict import by_player
 from eqprog.arrays import Array
 from eqprog.game.declaration import Declaration
 from eqprog.graph.trees import evaluate
 from eqprog.newton.system import System
+from eqprog.solve.verdict import by_player
 
 _SHARE = 1e-13  # of a typical size
 _TRIALS = 3

@@ -5,10 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from eqprog.analysis.deviations import Deviations, Stakes
-from eqprog.analysis.feasibility import Feasibility
-from eqprog.analysis.probing import Probe
-from eqprog.analysis.responses import Responses
 from eqprog.arrays import Array, max_by, sum_by
 from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
@@ -19,6 +15,10 @@ from eqprog.game.phi import side_by_side, unilateral, unshared
 from eqprog.graph.trees import evaluate
 from eqprog.newton.run import Iterate
 from eqprog.newton.system import System
+from eqprog.solve.deviations import Deviations, Stakes
+from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.probing import Probe
+from eqprog.solve.responses import Responses
 
 TOLERANCE = 1e-6  # a gain or a breach counts if it exceeds this share of the sizes involved
 

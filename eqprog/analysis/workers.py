@@ -10,14 +10,14 @@ from uuid import uuid4
 
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
+from eqprog.analysis.walk import Walk
 from eqprog.arrays import Array
 from eqprog.errors import excerpt
 from eqprog.game.declaration import Declaration
 from eqprog.game.layout import bare
 from eqprog.graph.trees import bottom_up
-from eqprog.solution import Outcome
-from eqprog.solver import Solver
-from eqprog.studies.walk import Walk
+from eqprog.solve.solution import Outcome
+from eqprog.solve.solver import Solver
 
 Finished = tuple[int, list[Outcome]]
 

@@ -10,19 +10,19 @@ from typing import Any, overload
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.sensitivity import find_parameter
+from eqprog.analysis.progress import Bar
+from eqprog.analysis.walk import Walk
+from eqprog.analysis.workers import farm_out
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
 from eqprog.game.declaration import Declaration
 from eqprog.graph.trees import dense, parameter_value
-from eqprog.options import Options
 from eqprog.report.tables import Summary
 from eqprog.report.wording import counted
-from eqprog.solution import Outcome, Solution
-from eqprog.solver import Solver
-from eqprog.studies.progress import Bar
-from eqprog.studies.walk import Walk
-from eqprog.studies.workers import farm_out
+from eqprog.solve.options import Options
+from eqprog.solve.sensitivity import find_parameter
+from eqprog.solve.solution import Outcome, Solution
+from eqprog.solve.solver import Solver
 
 _MOST_STRETCHES = 256  # each takes a copy of the model to a worker
 

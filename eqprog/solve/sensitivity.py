@@ -11,9 +11,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.refusals import NoDerivative, Refusals, through_opaque
-from eqprog.analysis.slopes import Kinked, Slopes, seams
-from eqprog.analysis.tangent import NEGLIGIBLE, Jump, Tangent
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
 from eqprog.game.declaration import Declaration
@@ -22,6 +19,9 @@ from eqprog.graph.graph import is_opaque
 from eqprog.graph.trees import parameter_value
 from eqprog.language.labels import entry_name
 from eqprog.newton.system import System
+from eqprog.solve.refusals import NoDerivative, Refusals, through_opaque
+from eqprog.solve.slopes import Kinked, Slopes, seams
+from eqprog.solve.tangent import NEGLIGIBLE, Jump, Tangent
 
 _INFINITE = 1e60  # a slope beyond this stands for an infinite one
 _ON_A_SEAM = "the argument of a huber is just at its threshold, where its curvature jumps"

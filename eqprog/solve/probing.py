@@ -7,13 +7,13 @@ import scipy.sparse as sp
 from scipy.linalg import null_space
 from scipy.sparse.linalg import lsqr
 
-from eqprog.analysis.responses import Responses
 from eqprog.arrays import Array, any_by, sum_by
 from eqprog.game.kkt import Conditions
 from eqprog.graph.tape import Tape
 from eqprog.newton.search import Search
 from eqprog.newton.starts import with_multipliers
 from eqprog.newton.system import System
+from eqprog.solve.responses import Responses
 
 _SHARES = np.unique(
     np.concatenate([0.5 ** np.arange(4, 13), np.arange(1, 17) / 16, 1 - 0.25 ** np.arange(3, 7)])

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from eqprog.analysis.aside import aside
 from eqprog.analysis.diagnosis.faces import is_only_solution
 from eqprog.analysis.diagnosis.properties import Properties
 from eqprog.analysis.diagnosis.result import Diagnosis, Finding
-from eqprog.analysis.refusals import NoDerivative
-from eqprog.analysis.tangent import NEGLIGIBLE, Jump
+from eqprog.analysis.equilibria import Hunt
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
 from eqprog.newton.system import System
-from eqprog.options import Options
-from eqprog.solution import Solution
-from eqprog.solver import Solver
-from eqprog.studies.aside import aside
-from eqprog.studies.equilibria import Hunt
+from eqprog.solve.options import Options
+from eqprog.solve.refusals import NoDerivative
+from eqprog.solve.solution import Solution
+from eqprog.solve.solver import Solver
+from eqprog.solve.tangent import NEGLIGIBLE, Jump
 
 _APART = 1e-2  # two equilibria count as two beyond this relative distance, which no solver's error explains
 _SECONDS = 20.0  # for each solve

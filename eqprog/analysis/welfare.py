@@ -12,6 +12,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from eqprog.analysis.equilibria import Hunt
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
 from eqprog.game.declaration import Declaration
@@ -21,11 +22,10 @@ from eqprog.graph.trees import bottom_up
 from eqprog.language.agents import Market, Player
 from eqprog.language.atoms import Given
 from eqprog.newton.starts import into_domain, random_choices, with_multipliers
-from eqprog.options import Options
 from eqprog.report.tables import Summary, Table
-from eqprog.solution import Outcome, Solution
-from eqprog.solver import Solver
-from eqprog.studies.equilibria import Hunt
+from eqprog.solve.options import Options
+from eqprog.solve.solution import Outcome, Solution
+from eqprog.solve.solver import Solver
 
 _PLANNER = "planner"
 _STARTS = 10  # of the search for a better optimum, where the planner's problem is not proved convex

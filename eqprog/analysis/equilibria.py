@@ -8,16 +8,16 @@ from numbers import Integral
 
 import numpy as np
 
+from eqprog.analysis.aside import aside
+from eqprog.analysis.deflation import deflated_newton, polished
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
 from eqprog.newton.search import Search
 from eqprog.newton.starts import into_domain, pushed_in, random_choices, with_multipliers
 from eqprog.newton.system import Point
-from eqprog.options import Options, check_positive
-from eqprog.solution import Solution
-from eqprog.solver import Solver
-from eqprog.studies.aside import aside
-from eqprog.studies.deflation import deflated_newton, polished
+from eqprog.solve.options import Options, check_positive
+from eqprog.solve.solution import Solution
+from eqprog.solve.solver import Solver
 
 _TOL = 1e-9
 _SMALL = 300  # unknowns, up to which Newton's steps are cheap enough to be spent freely

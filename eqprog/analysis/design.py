@@ -9,17 +9,17 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.refusals import NoDerivative
-from eqprog.analysis.sensitivity import Sensitivity, find_parameter
+from eqprog.analysis.aside import aside
+from eqprog.analysis.descent import Descent, Trial, Unsettled
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, ModelError, NotConverged, excerpt, listing
 from eqprog.graph.trees import parameter_value
-from eqprog.options import Options
 from eqprog.report.tables import Summary, Table
-from eqprog.solution import Solution, find_expression
-from eqprog.solver import Solver
-from eqprog.studies.aside import aside
-from eqprog.studies.descent import Descent, Trial, Unsettled
+from eqprog.solve.options import Options
+from eqprog.solve.refusals import NoDerivative
+from eqprog.solve.sensitivity import Sensitivity, find_parameter
+from eqprog.solve.solution import Solution, find_expression
+from eqprog.solve.solver import Solver
 
 _STARTS = 16
 _NUDGE = 1e-7

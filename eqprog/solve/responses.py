@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from eqprog.analysis.deviations import Deviations
 from eqprog.arrays import Array, any_by, sum_by
 from eqprog.convex.cones import cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexified
 from eqprog.graph.forms import Forms
+from eqprog.solve.deviations import Deviations
 
 _RADII = (3.0, 3e3, 3e6)
 

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from eqprog.analysis.slopes import TIED, seams
 from eqprog.arrays import Array
 from eqprog.newton.linear import HELD, Matrix, Singular, Solve
 from eqprog.newton.search import Search
 from eqprog.newton.system import FLOOR, Point, System
+from eqprog.solve.slopes import TIED, seams
 
 NEGLIGIBLE = 1e-7  # the share of a move or a push that counts as none
 _PROXIMAL = 1e-10

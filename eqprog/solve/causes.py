@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from eqprog.analysis.certificate import Certifier, Findings
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, listing
 from eqprog.game.declaration import Declaration
@@ -11,6 +10,7 @@ from eqprog.graph.tape import Tape
 from eqprog.newton.run import Iterate
 from eqprog.newton.starts import undefined_entries
 from eqprog.newton.system import System
+from eqprog.solve.certificate import Certifier, Findings
 
 
 def check_data(declaration: Declaration, data: Array) -> None:

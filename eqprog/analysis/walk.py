@@ -8,13 +8,13 @@ from itertools import takewhile, zip_longest
 
 import numpy as np
 
+from eqprog.analysis.aside import aside
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, NotConverged
 from eqprog.game.declaration import Declaration
-from eqprog.options import Options
-from eqprog.solution import Outcome
-from eqprog.solver import Solver
-from eqprog.studies.aside import aside
+from eqprog.solve.options import Options
+from eqprog.solve.solution import Outcome
+from eqprog.solve.solver import Solver
 
 _SMALL = 300  # unknowns, up to which a certificate costs mostly overhead
 

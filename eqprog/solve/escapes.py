@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eqprog.analysis.certificate import TOLERANCE, Certifier, Findings
 from eqprog.arrays import Array
 from eqprog.newton.run import Iterate
 from eqprog.newton.system import System
+from eqprog.solve.certificate import TOLERANCE, Certifier, Findings
 
 _TURNS = 250
 _COST_OF_PROBING = 25  # in turns of a convex player

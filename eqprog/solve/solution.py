@@ -8,11 +8,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.analysis.refusals import NoDerivative
-from eqprog.analysis.rounding import rounding_errors
-from eqprog.analysis.sensitivity import Sensitivity, find_parameter, linearise
-from eqprog.analysis.tangent import Tangent
-from eqprog.analysis.verdict import by_player
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
 from eqprog.game.declaration import Declaration
@@ -20,6 +15,11 @@ from eqprog.graph.trees import evaluate, parameter_value
 from eqprog.language.labels import Section
 from eqprog.newton.run import History
 from eqprog.report.tables import Summary, Table
+from eqprog.solve.refusals import NoDerivative
+from eqprog.solve.rounding import rounding_errors
+from eqprog.solve.sensitivity import Sensitivity, find_parameter, linearise
+from eqprog.solve.tangent import Tangent
+from eqprog.solve.verdict import by_player
 
 
 @dataclass(frozen=True, eq=False)

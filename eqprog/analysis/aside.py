@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from eqprog.solver import Solver
+from eqprog.solve.solver import Solver
 
 
 @contextmanager

@@ -5,13 +5,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from eqprog.analysis.causes import check_data, check_payoffs, likely_cause, no_start, rejection
-from eqprog.analysis.certificate import TOLERANCE, Certifier, Findings
-from eqprog.analysis.doubts import is_suspect, unattained
-from eqprog.analysis.escapes import escapes, take_turns
-from eqprog.analysis.feasibility import Feasibility
-from eqprog.analysis.prices import statement_prices
-from eqprog.analysis.verdict import Verdict, judge
 from eqprog.arrays import Array
 from eqprog.errors import NotConverged
 from eqprog.game.declaration import Declaration
@@ -21,11 +14,18 @@ from eqprog.newton.search import Search
 from eqprog.newton.starts import into_domain, pushed_in, typical_choices, with_multipliers
 from eqprog.newton.system import Point, System
 from eqprog.newton.threads import suitable_threads
-from eqprog.options import Options
 from eqprog.proximal.named import iterates
 from eqprog.proximal.stepping import ACCURACY_OF_CONES
 from eqprog.proximal.subproblem import Problem, State, Subproblem
-from eqprog.solution import Outcome, Solution
+from eqprog.solve.causes import check_data, check_payoffs, likely_cause, no_start, rejection
+from eqprog.solve.certificate import TOLERANCE, Certifier, Findings
+from eqprog.solve.doubts import is_suspect, unattained
+from eqprog.solve.escapes import escapes, take_turns
+from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.options import Options
+from eqprog.solve.prices import statement_prices
+from eqprog.solve.solution import Outcome, Solution
+from eqprog.solve.verdict import Verdict, judge
 
 _MOST_OBJECTIONS = 24
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from eqprog.analysis.tangent import Tangent
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt
 from eqprog.game.declaration import Declaration
+from eqprog.solve.tangent import Tangent
 
 _DIFFERENTLY = "so a rise and a fall act differently"
 

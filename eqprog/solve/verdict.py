@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from eqprog.analysis.certificate import Certifier, Findings
 from eqprog.arrays import Array
 from eqprog.game.declaration import Declaration
 from eqprog.game.layout import Layout
 from eqprog.language.agents import Market, Players
 from eqprog.newton.run import Iterate
 from eqprog.newton.system import System
+from eqprog.solve.certificate import Certifier, Findings
 
 
 @dataclass(frozen=True, eq=False)
