@@ -17,7 +17,7 @@ from eqprog.cli import outputs, terminal
 from eqprog.errors import EqprogError, ModelError, NotConverged, listing
 from eqprog.extras import require
 from eqprog.files import overrides
-from eqprog.files.document import Document
+from eqprog.files.document.document import Document
 from eqprog.files.loader import load
 from eqprog.files.show import describe
 from eqprog.model import Model

@@ -4,9 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from eqprog.errors import ModelError
-from eqprog.files.builder import Declarations
-from eqprog.files.document import Document
-from eqprog.files.outline import Outline
+from eqprog.files.build.builder import Declarations
+from eqprog.files.document.document import Document
+from eqprog.files.document.outline import Outline
 from eqprog.model import Model
 from eqprog.report.wording import printable_lines
 

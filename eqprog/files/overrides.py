@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from eqprog.errors import ModelError, excerpt, suggest
-from eqprog.files.sets import suggest_label
+from eqprog.files.data.sets import suggest_label
 from eqprog.files.text import tidy
 from eqprog.language.labels import Axis
 from eqprog.model import Model

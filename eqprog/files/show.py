@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from os import PathLike
 from typing import Any
 
-from eqprog.files.latex import Latex
+from eqprog.files.document.outline import Outline
+from eqprog.files.document.statements import Agent, Statement, Variable
 from eqprog.files.loader import read
-from eqprog.files.nodes import Node
-from eqprog.files.notation import Block, Plain, Row
-from eqprog.files.outline import Outline
-from eqprog.files.statements import Agent, Statement, Variable
+from eqprog.files.syntax.latex import Latex
+from eqprog.files.syntax.nodes import Node
+from eqprog.files.syntax.notation import Block, Plain, Row
 
 _PHI = (
     "In each term, definitions are substituted and the variables named beside it are taken from w. All other "

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import eqprog as ep
-from eqprog.files import formulas
-from eqprog.files.notation import Plain
-from eqprog.files.syntax import parse
+from eqprog.files.build import formulas
+from eqprog.files.syntax.grammar import parse
+from eqprog.files.syntax.notation import Plain
 from tests.files.support import defined, load, refusal
 
 NODES, HOURS = ["n", "e", "s"], [1, 2, 3, 4]

@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 
 from eqprog.errors import suggest
 from eqprog.files import limits
+from eqprog.files.data.sheets import Sheet
 from eqprog.files.faults import Fault
-from eqprog.files.sheets import Sheet
 from eqprog.files.text import read_text
 
 

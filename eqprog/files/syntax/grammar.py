@@ -7,7 +7,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from eqprog.files import limits
 from eqprog.files.faults import Fault
-from eqprog.files.nodes import Kind, Node
+from eqprog.files.syntax.nodes import Kind, Node
 from eqprog.files.text import tidy
 
 NAME = r"[^\W\d][\w\u0300-\u036f]*"

@@ -6,11 +6,11 @@ from difflib import get_close_matches
 from typing import Any
 
 from eqprog.errors import suggest
-from eqprog.files.document import Document, Place
+from eqprog.files.document.document import Document, Place
+from eqprog.files.document.statements import Agent, Formula, Setting, Statement, Variable, halves
 from eqprog.files.faults import Fault, kind_of
-from eqprog.files.nodes import Node
-from eqprog.files.statements import Agent, Formula, Setting, Statement, Variable, halves
-from eqprog.files.syntax import NAME, parse
+from eqprog.files.syntax.grammar import NAME, parse
+from eqprog.files.syntax.nodes import Node
 
 _NOTES = ("title", "description", "source")
 _TABLES = ("sets", "parameters", "definitions", "players", "markets", "shared", "start", "scenarios")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eqprog.files.conditions import Conditions, match_widths
-from eqprog.files.frames import Frame, Index
+from eqprog.files.build.conditions import Conditions, match_widths
+from eqprog.files.build.frames import Frame, Index
+from eqprog.files.build.subscripts import Subscripts
+from eqprog.files.data.sets import ABSENT, Set, Space, row_keys
 from eqprog.files.limits import Budget
-from eqprog.files.nodes import Node, compares_values, index_names
-from eqprog.files.sets import ABSENT, Set, Space, row_keys
-from eqprog.files.subscripts import Subscripts
+from eqprog.files.syntax.nodes import Node, compares_values, index_names
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]  # codes of outer rows, and of members, that must be equal
 

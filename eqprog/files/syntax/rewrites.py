@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from eqprog.files.nodes import Node, index_names
+from eqprog.files.syntax.nodes import Node, index_names
 
 
 def cheaper(node: Node) -> Node | None:

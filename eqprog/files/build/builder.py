@@ -8,18 +8,18 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
 from eqprog.errors import ModelError, listing
-from eqprog.files import statements as declared
-from eqprog.files.arrays import Value, shaped
-from eqprog.files.document import Document
-from eqprog.files.domains import EVERYONE, Domain
+from eqprog.files.build.arrays import Value, shaped
+from eqprog.files.build.domains import EVERYONE, Domain
+from eqprog.files.build.inputs import Inputs
+from eqprog.files.build.symbols import Symbols, mentioned
+from eqprog.files.data.sets import repeated_rows, row_keys
+from eqprog.files.document import statements as declared
+from eqprog.files.document.document import Document
+from eqprog.files.document.outline import Outline
+from eqprog.files.document.statements import Formula, Statement, bounding, by_name
+from eqprog.files.document.usage import Usage
 from eqprog.files.faults import MOST_SHOWN, Fault, Reported
-from eqprog.files.inputs import Inputs
-from eqprog.files.nodes import index_names
-from eqprog.files.outline import Outline
-from eqprog.files.sets import repeated_rows, row_keys
-from eqprog.files.statements import Formula, Statement, bounding, by_name
-from eqprog.files.symbols import Symbols, mentioned
-from eqprog.files.usage import Usage
+from eqprog.files.syntax.nodes import index_names
 from eqprog.language.agents import Agent, Market, Player, Players, Ragged
 from eqprog.language.labels import Axis, Notes, Section
 

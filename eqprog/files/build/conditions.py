@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from eqprog.files.build.frames import Frame
+from eqprog.files.build.subscripts import Subscripts
+from eqprog.files.data.sets import ABSENT, Set, suggest_label
 from eqprog.files.faults import Fault
-from eqprog.files.frames import Frame
-from eqprog.files.nodes import Node, base_of, compares_values, is_number, literal_text, steps_of
-from eqprog.files.sets import ABSENT, Set, suggest_label
-from eqprog.files.subscripts import Subscripts
+from eqprog.files.syntax.nodes import Node, base_of, compares_values, is_number, literal_text, steps_of
 from eqprog.report.wording import counted
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

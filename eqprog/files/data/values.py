@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from eqprog.errors import listing
-from eqprog.files.cells import read_sheet
+from eqprog.files.data.cells import read_sheet
+from eqprog.files.data.folder import Folder
+from eqprog.files.data.numbers import INFINITY_REMEDY
+from eqprog.files.data.sets import Space, suggest_label
 from eqprog.files.faults import MOST_SHOWN, Fault, Keys, kind_of, raise_all
-from eqprog.files.folder import Folder
-from eqprog.files.numbers import INFINITY_REMEDY
-from eqprog.files.sets import Space, suggest_label
 from eqprog.files.text import tidy
 
 

@@ -5,11 +5,11 @@ from itertools import chain, compress
 
 import numpy as np
 
+from eqprog.files.data.layouts import find_layout
+from eqprog.files.data.numbers import read_numbers
+from eqprog.files.data.sets import ABSENT, Space, repeated_rows
+from eqprog.files.data.sheets import Sheet
 from eqprog.files.faults import MOST_SHOWN, Fault, raise_all
-from eqprog.files.layouts import find_layout
-from eqprog.files.numbers import read_numbers
-from eqprog.files.sets import ABSENT, Space, repeated_rows
-from eqprog.files.sheets import Sheet
 
 
 def read_sheet(sheet: Sheet, name: str, space: Space, infinity: float | None) -> np.ndarray:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from eqprog.errors import suggest
+from eqprog.files.data.folder import Folder
+from eqprog.files.data.numbers import read_numbers
+from eqprog.files.data.sets import Labels, Part, Set, repeated_rows, row_keys
+from eqprog.files.data.sheets import TOP, Sheet
 from eqprog.files.faults import MOST_SHOWN, Fault, kind_of, raise_all
-from eqprog.files.folder import Folder
 from eqprog.files.limits import Budget
-from eqprog.files.numbers import read_numbers
-from eqprog.files.sets import Labels, Part, Set, repeated_rows, row_keys
-from eqprog.files.sheets import TOP, Sheet
 from eqprog.files.text import tidy
 
 _TOTAL = re.compile(r"(grand )?(totals?|totale|totaal|sum|summe|suma|gesamt|all)\W*", re.IGNORECASE)

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from eqprog.files.document import Place
-from eqprog.files.nodes import Node
+from eqprog.files.document.document import Place
+from eqprog.files.syntax.nodes import Node
 
 
 @dataclass(frozen=True)

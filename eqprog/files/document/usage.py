@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from math import inf
 
-from eqprog.files.nodes import Node
-from eqprog.files.outline import Outline
-from eqprog.files.statements import Statement, Variable, by_name
+from eqprog.files.document.outline import Outline
+from eqprog.files.document.statements import Statement, Variable, by_name
+from eqprog.files.syntax.nodes import Node
 
 
 class Usage:

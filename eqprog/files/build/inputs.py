@@ -6,16 +6,16 @@ import numpy as np
 
 from eqprog.errors import suggest
 from eqprog.files import limits
-from eqprog.files.document import Document, Place
+from eqprog.files.data.folder import Folder
+from eqprog.files.data.members import read_set
+from eqprog.files.data.sets import Labels, Set, Space, with_named_parts
+from eqprog.files.data.values import read_values
+from eqprog.files.document.document import Document, Place
+from eqprog.files.document.outline import Outline
+from eqprog.files.document.statements import Setting
+from eqprog.files.document.usage import Usage
 from eqprog.files.faults import Fault, Reported
-from eqprog.files.folder import Folder
-from eqprog.files.members import read_set
-from eqprog.files.nodes import Node
-from eqprog.files.outline import Outline
-from eqprog.files.sets import Labels, Set, Space, with_named_parts
-from eqprog.files.statements import Setting
-from eqprog.files.usage import Usage
-from eqprog.files.values import read_values
+from eqprog.files.syntax.nodes import Node
 
 
 class Inputs:

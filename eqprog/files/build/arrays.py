@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from eqprog.files.sets import Space
+from eqprog.files.data.sets import Space
 
 #: A float or a scalar expression, which holds in every row, or else a vector with an entry for each row.
 Value = Any

@@ -11,15 +11,15 @@ import scipy.sparse as sp
 from cvxpy.atoms.affine.add_expr import AddExpression
 
 from eqprog.files import limits
-from eqprog.files.arrays import Array, Value, gather, shaped
-from eqprog.files.domains import Expander
+from eqprog.files.build.arrays import Array, Value, gather, shaped
+from eqprog.files.build.domains import Expander
+from eqprog.files.build.frames import Frame
+from eqprog.files.build.subscripts import Subscripts
+from eqprog.files.data.sets import Space
 from eqprog.files.faults import Fault, Reported
-from eqprog.files.frames import Frame
-from eqprog.files.nodes import Node
-from eqprog.files.notation import brief
-from eqprog.files.rewrites import cheaper
-from eqprog.files.sets import Space
-from eqprog.files.subscripts import Subscripts
+from eqprog.files.syntax.nodes import Node
+from eqprog.files.syntax.notation import brief
+from eqprog.files.syntax.rewrites import cheaper
 from eqprog.language.atoms import given, power
 
 _LARGE_SUM = 20_000  # terms, from which a sum is worth rewriting

@@ -8,21 +8,21 @@ import cvxpy as cp
 import numpy as np
 
 from eqprog.files import limits
-from eqprog.files.arrays import Array, Value, shaped
-from eqprog.files.cases import Cases
-from eqprog.files.checks import Checker
-from eqprog.files.conditions import Conditions
-from eqprog.files.document import Document
-from eqprog.files.domains import EVERYONE, Domain, Expander
+from eqprog.files.build.arrays import Array, Value, shaped
+from eqprog.files.build.cases import Cases
+from eqprog.files.build.conditions import Conditions
+from eqprog.files.build.domains import EVERYONE, Domain, Expander
+from eqprog.files.build.formulas import Evaluator
+from eqprog.files.build.frames import Frame
+from eqprog.files.build.inputs import Inputs
+from eqprog.files.build.subscripts import Subscripts
+from eqprog.files.document.document import Document
+from eqprog.files.document.outline import Outline
+from eqprog.files.document.statements import Formula, Statement, Variable, by_name
+from eqprog.files.document.usage import Usage
 from eqprog.files.faults import MOST_SHOWN, Fault, Reported
-from eqprog.files.formulas import Evaluator
-from eqprog.files.frames import Frame
-from eqprog.files.inputs import Inputs
-from eqprog.files.nodes import Node
-from eqprog.files.outline import Outline
-from eqprog.files.statements import Formula, Statement, Variable, by_name
-from eqprog.files.subscripts import Subscripts
-from eqprog.files.usage import Usage
+from eqprog.files.syntax.checks import Checker
+from eqprog.files.syntax.nodes import Node
 
 
 class Symbols:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eqprog.files.sets import Part, Set, row_keys
+from eqprog.files.data.sets import Part, Set, row_keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from eqprog.files.build.frames import Frame
+from eqprog.files.data.sets import ABSENT, Labels, Set, Space
 from eqprog.files.faults import Fault, Reported
-from eqprog.files.frames import Frame
-from eqprog.files.nodes import Node, base_of, literal_text, steps_of
-from eqprog.files.sets import ABSENT, Labels, Set, Space
+from eqprog.files.syntax.nodes import Node, base_of, literal_text, steps_of
 from eqprog.report.wording import counted
 
 

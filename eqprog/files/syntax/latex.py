@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from eqprog.files.nodes import Node
-from eqprog.files.notation import ATOM, BINDING, Block, Plain, Row
+from eqprog.files.syntax.nodes import Node
+from eqprog.files.syntax.notation import ATOM, BINDING, Block, Plain, Row
 from eqprog.report.wording import printable
 
 _GREEK_NAMES = (

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from eqprog.files.arrays import Value, shaped
-from eqprog.files.document import Document
-from eqprog.files.domains import Domain
+from eqprog.files.build.arrays import Value, shaped
+from eqprog.files.build.domains import Domain
+from eqprog.files.build.frames import Frame
+from eqprog.files.data.sets import ABSENT, Set, Space, repeated_rows, row_keys
+from eqprog.files.document.document import Document
+from eqprog.files.document.statements import Formula
 from eqprog.files.faults import Fault, Reported
-from eqprog.files.frames import Frame
-from eqprog.files.sets import ABSENT, Set, Space, repeated_rows, row_keys
-from eqprog.files.statements import Formula
 
 
 class Cases:

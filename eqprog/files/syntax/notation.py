@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from eqprog.files.nodes import Node
+from eqprog.files.syntax.nodes import Node
 from eqprog.report.wording import printable
 
 BINDING = {

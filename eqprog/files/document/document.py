@@ -10,10 +10,10 @@ from typing import Any
 
 from eqprog.errors import ModelError
 from eqprog.files import limits
+from eqprog.files.document.positions import Positions
+from eqprog.files.document.toml import parse_toml
 from eqprog.files.faults import MOST_SHOWN, Fault, Keys, Location, Reported, Span
-from eqprog.files.positions import Positions
 from eqprog.files.text import read_text
-from eqprog.files.toml import parse_toml
 
 
 @dataclass(frozen=True)

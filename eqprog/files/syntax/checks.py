@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from eqprog.errors import listing, suggest
 from eqprog.files import limits
 from eqprog.files.faults import MOST_SHOWN, Fault, Span, raise_all
-from eqprog.files.nodes import Node, compares_values, is_lag, is_number
-from eqprog.files.notation import brief
-from eqprog.files.syntax import OF_SETS
+from eqprog.files.syntax.grammar import OF_SETS
+from eqprog.files.syntax.nodes import Node, compares_values, is_lag, is_number
+from eqprog.files.syntax.notation import brief
 
 FUNCTIONS = ("log", "exp", "sqrt", "abs", "given")
 EXTREMES = ("min", "max")

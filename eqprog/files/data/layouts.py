@@ -9,9 +9,9 @@ from functools import cached_property
 from itertools import islice, product, starmap
 
 from eqprog.errors import listing, suggest
-from eqprog.files.numbers import is_value, readings
-from eqprog.files.sets import Part, Space
-from eqprog.files.sheets import TOP, Sheet, heading_key
+from eqprog.files.data.numbers import is_value, readings
+from eqprog.files.data.sets import Part, Space
+from eqprog.files.data.sheets import TOP, Sheet, heading_key
 
 # Headings of columns whose numbers may look like labels, but which count the rows or hold the values.
 _LAST_RESORTS = ("row", "index", "unnamed:0", "#", "value", "values")

@@ -1,0 +1,1 @@
+"""Statements, formulas and data to the declarations of the Python API."""

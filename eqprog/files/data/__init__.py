@@ -1,0 +1,1 @@
+"""Sets and values, from TOML and from CSV files."""

@@ -1,0 +1,1 @@
+"""A model file's TOML, read into statements."""

@@ -1,0 +1,1 @@
+"""Formulas: their grammar, their trees, and writing them out again."""
