@@ -55,6 +55,10 @@ class Optimum(Solution):
     def shadow_prices(self) -> dict[str, Any]:
         return self._in_game.shadow_prices
 
+    @cached_property
+    def imbalances(self) -> dict[str, Any]:
+        return self._in_game.imbalances
+
     def _summary(self) -> Summary:
         summary = self._in_game._summary()
         regrets = {name: Table(np.asarray(regret), ()) for name, regret in self.regrets.items()}

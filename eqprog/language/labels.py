@@ -28,6 +28,8 @@ class Notes:
     definitions: Mapping[str, cp.Expression] = field(default_factory=dict)
     parameters: Mapping[str, cp.Parameter] = field(default_factory=dict)  # also those that no formula uses
     axes: Mapping[tuple[Section, str], tuple[Axis, ...]] = field(default_factory=dict)
+    # By a constraint's name, the entries that were written with >=, where that is known: CVXPY forgets it.
+    greater_first: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def entry_name(name: str, shape: tuple[int, ...], position: int, axes: tuple[Axis, ...] | None) -> str:

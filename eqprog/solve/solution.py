@@ -11,6 +11,7 @@ import numpy as np
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
 from eqprog.game.declaration import Declaration
+from eqprog.game.imbalances import imbalances
 from eqprog.graph.trees import evaluate, parameter_value
 from eqprog.language.labels import Section
 from eqprog.newton.run import History
@@ -102,6 +103,11 @@ class Solution:
         return {
             block.name: self._outcome.prices[block.span].reshape(block.shape).copy()[()] for block in blocks
         }
+
+    @cached_property
+    def imbalances(self) -> dict[str, Any]:
+        """Left side minus right side of each constraint, and supply minus demand of each market."""
+        return imbalances(self._declaration, self._values)
 
     def __getitem__(self, key: Any) -> Array:
         return evaluate([find_expression(self._declaration, key)], self._values)[0]

@@ -31,6 +31,7 @@ class Declarations:
         self._document = document
         self._axes: dict[tuple[Section, str], tuple[Axis, ...]] = {}
         self._domains: dict[str, Domain] = {}
+        self._greater_first: dict[str, np.ndarray] = {}
         usage = Usage(outline)
         inputs = Inputs(document, outline, usage, scenario)
         self._symbols = symbols = Symbols(document, outline, usage, inputs)
@@ -55,7 +56,11 @@ class Declarations:
                 named[section][name] = shaped(array.value, array.space.shape)
                 self._axes[section, name] = self._axes[sections[kind], name] = array.space.axes
         self.notes = Notes(
-            **outline.notes, definitions=named["definitions"], parameters=named["parameters"], axes=self._axes
+            **outline.notes,
+            definitions=named["definitions"],
+            parameters=named["parameters"],
+            axes=self._axes,
+            greater_first=self._greater_first,
         )
 
     def _declare(self, agent: declared.Agent) -> Domain | None:
@@ -189,6 +194,8 @@ class Declarations:
             left, right = (shaped(joined.join(side), space.shape) for side in zip(*sides, strict=True))
             constraints[name] = _owned(relation(left, right), domain, family)
             self._axes["shadow_prices", prefix + name] = space.axes
+            greater_first = joined.spread([case.body.node.signs == (">=",) for case in cases])
+            self._greater_first[prefix + name] = greater_first.reshape(space.shape)
         return constraints
 
     def _relation(self, cases: list[Statement]) -> type[Equality | Inequality]:

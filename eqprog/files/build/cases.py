@@ -55,6 +55,11 @@ class Cases:
             return values[0]
         return cp.hstack([shaped(value, (size,)) for value, size in filled])[self._order]
 
+    def spread(self, marks: Sequence[bool]) -> np.ndarray:
+        """A mark for each entry, from one for each case."""
+        repeated = np.repeat(marks, self._sizes)
+        return repeated if len(marks) == 1 else repeated[self._order]
+
 
 def _other_sets(name: str, first: Space, other: Space) -> Fault:
     here, there = (", ".join(part.name for part in space.parts) or "no sets" for space in (other, first))
