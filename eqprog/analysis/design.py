@@ -13,6 +13,7 @@ from eqprog.analysis.aside import aside
 from eqprog.analysis.descent import Descent, Trial, Unsettled
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, ModelError, NotConverged, excerpt, listing
+from eqprog.graph import leaves
 from eqprog.graph.trees import parameter_value
 from eqprog.report.tables import Summary, Table
 from eqprog.solve.options import Options
@@ -43,7 +44,7 @@ class Designed(Solution):
 
 
 def design(solver: Solver, over: Any, minimize: Any, maximize: Any, start: Array | None) -> Solution:
-    """The verified solution at the locally best parameters. No parameter's `.value` is touched."""
+    """The verified solution at the locally best parameters. Every parameter keeps its `.value`."""
     if (minimize is None) == (maximize is None):
         raise ModelError("design needs exactly one goal: give minimize= or maximize=.")
     if not isinstance(over, Mapping) or not over:
@@ -63,8 +64,8 @@ def design(solver: Solver, over: Any, minimize: Any, maximize: Any, start: Array
 
 def _range(parameter: cp.Parameter, given: Any) -> tuple[Array, Array]:
     """The range that was given, within what the parameter's own attributes allow."""
-    name, marks = parameter.name(), parameter.attributes
-    if any(marks[mark] for mark in ("integer", "boolean", "symmetric", "PSD", "NSD", "diag", "sparsity")):
+    name = parameter.name()
+    if leaves.is_discrete(parameter) or leaves.is_symmetric(parameter):
         raise ModelError(f"The entries of {name!r} cannot move freely. Use a plain parameter, or sweep it.")
     try:
         low, high = (
@@ -76,15 +77,21 @@ def _range(parameter: cp.Parameter, given: Any) -> tuple[Array, Array]:
             f"The range of {name!r} is {excerpt(given)}. Give (low, high), each a number, None or numbers of "
             f"the shape {parameter.shape}."
         ) from None
-    low, high = (
-        low.clip(0) if parameter.is_nonneg() else low,
-        high.clip(max=0) if parameter.is_nonpos() else high,
-    )
+    least, most = leaves.allowed_range(parameter)
+    low, high = np.maximum(low, least.ravel()), np.minimum(high, most.ravel())
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise ModelError(
             f"The range {excerpt(given)} leaves {name!r} no value that it may take. Give (low, high)."
         )
     return low, high
+
+
+def _present(parameter: cp.Parameter) -> Array:
+    """NaN for a parameter that has no value yet."""
+    try:
+        return parameter_value(parameter).ravel()
+    except ModelError:
+        return np.full(parameter.size, np.nan)
 
 
 class _Design:
@@ -96,11 +103,12 @@ class _Design:
         if len({parameter.id for parameter in self.parameters}) < len(over):
             raise ModelError("over names one parameter twice. Give each one range.")
         self.sensitivity = Sensitivity(solver.declaration, goal, self.parameters)
+        self.in_goal = leaves.parameters_in([goal])
+        # What a callback does is hidden from the graph, so only differences show it.
+        self.opaque = bool(leaves.callbacks([*solver.declaration.parameters.values(), *self.in_goal]))
         ranges = [_range(p, given) for p, given in zip(self.parameters, over.values(), strict=True)]
         self.low, self.high = (np.concatenate(ends) for ends in zip(*ranges, strict=True))
-        present = np.concatenate(
-            [np.full(p.size, np.nan) if p.value is None else np.ravel(p.value) for p in self.parameters]
-        )
+        present = np.concatenate([_present(parameter) for parameter in self.parameters])
         width = self.high - self.low
         middle = np.where(np.isfinite(width), self.low + width / 2, 0.0)
         self.first = np.where(np.isfinite(present), present, middle).clip(self.low, self.high)
@@ -155,10 +163,9 @@ class _Design:
             [where <= self.box[0], where >= self.box[1]], [self.low, self.high], where * self.unit
         )
         parts = np.split(flat, np.cumsum([parameter.size for parameter in self.parameters])[:-1])
-        chosen = {p.id: part.reshape(p.shape) for p, part in zip(self.parameters, parts, strict=True)}
-        leaves = self.solver.declaration.lowering.parameters
-        values = [chosen[p.id] if p.id in chosen else parameter_value(p) for p in leaves]
-        data = np.concatenate([np.zeros(0), *(value.ravel() for value in values)])
+        changes = {p: part.reshape(p.shape) for p, part in zip(self.parameters, parts, strict=True)}
+        data, asked = self.solver.declaration.data(changes), [*self.parameters, *self.in_goal]
+        chosen = {p.id: value for p, value in zip(asked, leaves.values_with(asked, changes), strict=True)}
         try:
             outcome = self.solver.solve(Options(verify=self.verify), data, start, multipliers)._outcome
         except EqprogError as error:
@@ -175,7 +182,7 @@ class _Design:
         return trial
 
     def _exact_gradient(self, trial: Trial) -> Array | None:
-        if isinstance(solution := trial.result, Solution):
+        if isinstance(solution := trial.result, Solution) and not self.opaque:
             with suppress(NoDerivative):
                 return self.sign * self.unit * self.sensitivity.at(solution._tangent, solution._values)[0]
         return None
@@ -183,7 +190,7 @@ class _Design:
     def _gradient(self, trial: Trial) -> Array:
         """On a kink it is that of a smooth piece beside it, which BFGS needs, where an average would mislead it."""
         gradient, (low, high) = self._exact_gradient(trial), self.box
-        if gradient is None and self.solver.declaration.conditions.exact:
+        if gradient is None and self.solver.declaration.conditions.exact and not self.opaque:
             nudge = _NUDGE * self._random.normal(size=low.size)
             nudge[(trial.where + nudge < low) | (trial.where + nudge > high)] *= -1
             gradient = self._exact_gradient(self._attempt((trial.where + nudge).clip(low, high), trial))

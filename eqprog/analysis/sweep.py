@@ -3,7 +3,7 @@
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from math import ceil, prod, sqrt
+from math import ceil, sqrt
 from numbers import Integral
 from typing import Any, overload
 
@@ -16,7 +16,8 @@ from eqprog.analysis.workers import farm_out
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
 from eqprog.game.declaration import Declaration
-from eqprog.graph.trees import dense, parameter_value
+from eqprog.graph.leaves import check_value
+from eqprog.graph.trees import dense
 from eqprog.report.tables import Summary
 from eqprog.report.wording import counted
 from eqprog.solve.options import Options
@@ -87,12 +88,14 @@ def sweep(
     executor: Executor | None,
     progress: bool | None,
 ) -> Sweep:
-    """Solve at each point. No parameter's or variable's `.value` is touched."""
+    """Solve at each point. Every parameter and variable keeps its `.value`."""
     declaration = solver.declaration
     _check_workers(jobs, executor, options)
     columns = _columns(declaration, values)
-    by_id = {declaration.parameters[name].id: column for name, column in columns.items()}
-    data = _data(declaration, by_id)
+    swept = [declaration.parameters[name] for name in columns]
+    points = zip(*columns.values(), strict=True)
+    rows = [declaration.data(dict(zip(swept, point, strict=True))) for point in points]
+    data = np.reshape(rows, (len(rows), declaration.game.data.size))
     _ = declaration.conditions  # a fault of the model itself is an error, not a failure at each point
     places: dict[bytes, int] = {}
     twins = [places.setdefault(row.tobytes(), len(places)) for row in data]  # equal points are solved once
@@ -100,11 +103,7 @@ def sweep(
     run = _solve(solver, distinct, options, start, jobs, executor)
     with Bar(len(distinct), progress) as bar, closing(run):
         outcomes = dict(bar.counting(run))
-    solutions = [
-        Solution(declaration, outcomes[twin], {key: column[k] for key, column in by_id.items()})
-        for k, twin in enumerate(twins)
-    ]
-    return Sweep(solutions, list(columns))
+    return Sweep([Solution(declaration, outcomes[twin]) for twin in twins], list(columns))
 
 
 def _solve(
@@ -182,7 +181,6 @@ def _column(name: str, parameter: cp.Parameter, items: Any) -> Array:
     if isinstance(items, str | Mapping | set | cp.Expression) or not np.iterable(items):
         raise ModelError(f"The sweep needs a list of values for {name!r}, but got {excerpt(items)}.")
     rows = items.to_numpy() if hasattr(items, "to_numpy") else items  # a pandas table iterates over headings
-    twin = cp.Parameter(parameter.shape, **parameter.attributes)
     column = []
     for item in rows:
         try:
@@ -191,17 +189,7 @@ def _column(name: str, parameter: cp.Parameter, items: Any) -> Array:
                 each = f" for all its entries, or an array of shape {parameter.shape}" * bool(parameter.shape)
                 raise ValueError(f"Each value must be a number{each}.")
             column.append(np.full(parameter.shape, value.item()) if value.size == 1 else value)
-            twin.value = column[-1]  # CVXPY checks the sign, the bounds and the like
+            check_value(parameter, column[-1])
         except (TypeError, ValueError) as error:
             raise ModelError(f"The sweep cannot set {name!r} to {excerpt(item)}: {error}") from None
     return np.reshape(column, (len(column), *parameter.shape))
-
-
-def _data(declaration: Declaration, columns: Mapping[int, Array]) -> Array:
-    """A row of the solver's data for each point."""
-    count = len(next(iter(columns.values())))
-    blocks = [
-        np.broadcast_to(columns[p.id] if p.id in columns else parameter_value(p), (count, *p.shape))
-        for p in declaration.lowering.parameters
-    ]
-    return np.hstack([np.zeros((count, 0)), *(b.reshape(count, prod(b.shape[1:])) for b in blocks)])

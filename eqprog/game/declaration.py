@@ -1,7 +1,7 @@
 """From agents and shared constraints to one game on a graph, with a record of what each row is called."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,9 +16,9 @@ from eqprog.game.game import SHARED, Game, Limits
 from eqprog.game.kkt import Conditions
 from eqprog.game.layout import Layout, bare, by_name
 from eqprog.game.phi import unilateral
+from eqprog.graph import leaves
 from eqprog.graph.forms import Forms
 from eqprog.graph.lowering import as_rows
-from eqprog.graph.trees import dense, parameter_value
 from eqprog.language.agents import Agent, Market
 from eqprog.language.labels import Notes, entry_name
 
@@ -69,11 +69,12 @@ class Declaration:
             self.excess = Forms.stack(
                 [e.take(np.arange(p.size) % len(e)) for p, e in zip(prices, excess, strict=True)]
             )
+            for parameter in (*notes.parameters.values(), *leaves.parameters_in(notes.definitions.values())):
+                self.lowering.lower(parameter, "A definition")
             self.game = self._assemble(Forms.stack(costs), Forms.stack(weights))
             if self._state_domains():
                 self.game = self._assemble(self.game.costs, self.game.weights)
-        extra = [p for p in notes.parameters.values() if p.id not in self.lowering.entries]
-        self.parameters: dict[str, cp.Parameter] = by_name([*self.lowering.parameters, *extra])
+        self.parameters: dict[str, cp.Parameter] = by_name(self.lowering.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Declaration, (self.agents, self.shared, self.notes)
@@ -100,9 +101,10 @@ class Declaration:
     def phi(self) -> Game:
         return unilateral(self.game)
 
-    def data(self) -> Array:
-        """The parameters' present values, in the order of `game.data`."""
-        return np.concatenate([np.zeros(0), *(parameter_value(p).ravel() for p in self.lowering.parameters)])
+    def data(self, changes: Mapping[cp.Parameter, Array] | None = None) -> Array:
+        """All the parameters' values in the order of `game.data`: as they are, or as they would be after changes."""
+        values = leaves.values_with(self.lowering.parameters, changes or {})
+        return np.concatenate([np.zeros(0), *map(np.ravel, values)])
 
     def leaf_values(self, point: Array, data: Array) -> dict[int, Array]:
         """The value of each variable and parameter, by its `.id`."""
@@ -190,7 +192,7 @@ class Declaration:
                 raise ModelError(f"Two constraints are called {name!r}. Rename one.")
 
     def _state_attributes(self, name: str, variable: cp.Variable) -> None:
-        entries, marks = self.layout.entries[variable.id], variable.attributes
+        entries = self.layout.entries[variable.id]
         x, owners = Forms.of(entries), self.layout.owner[entries]
 
         def state(what: str, forms: Forms, holders: Array, equal: bool = False) -> None:
@@ -206,24 +208,18 @@ class Declaration:
                 **about,
             )
 
-        if marks["nonneg"] or marks["pos"]:
-            state("sign", -x, owners)
-        if marks["nonpos"] or marks["neg"]:
-            state("sign", x, owners)
-        for side, bound in zip((-1.0, 1.0), variable.bounds or (), strict=False):
+        for sign in leaves.signs(variable):
+            state("sign", x * -sign, owners)
+        for side, bound in zip((-1.0, 1.0), leaves.stated_bounds(variable), strict=False):
             if isinstance(bound, cp.Expression):
                 limit = self.lowering.lower(bound, f"A bound of {name!r}")
-                limit = limit.take(
-                    np.broadcast_to(np.arange(bound.size).reshape(bound.shape), variable.shape).ravel()
-                )
+                limit = limit.take(np.arange(variable.size) % bound.size)
             else:
-                limit = Forms.constant(np.broadcast_to(dense(bound), variable.shape))
+                limit = Forms.constant(bound)
             state("upper bound" if side > 0 else "lower bound", (x - limit) * side, owners)
-        if marks["diag"] or variable.sparse_idx is not None:
-            empty = np.ones(variable.shape, dtype=bool)
-            empty[np.diag_indices(variable.shape[-1]) if marks["diag"] else variable.sparse_idx] = False
-            state("zero pattern", Forms.of(entries[empty.ravel()]), owners[empty.ravel()], equal=True)
-        if marks["symmetric"] or marks["PSD"] or marks["NSD"]:
+        if (empty := leaves.structural_zeros(variable).ravel()).any():
+            state("zero pattern", Forms.of(entries[empty]), owners[empty], equal=True)
+        if leaves.is_symmetric(variable) and variable.size:
             grid = entries.reshape(-1, *variable.shape[-2:])
             holders = self.layout.owner[grid].reshape(len(grid), -1)
             if (holders != holders[:, :1]).any():
@@ -231,8 +227,8 @@ class Declaration:
             i, j = np.triu_indices(grid.shape[-1], 1)
             above, below = grid[:, i, j].ravel(), grid[:, j, i].ravel()
             state("symmetry", Forms.of(above) - Forms.of(below), self.layout.owner[above], equal=True)
-            if not marks["symmetric"]:
-                cone, _ = as_rows(variable >> 0 if marks["PSD"] else variable << 0, name)
+            if sign := leaves.definiteness(variable):
+                cone, _ = as_rows(variable >> 0 if sign > 0 else variable << 0, name)
                 state("definiteness", self._lower(cone, f"The variable {name!r}"), holders[:, 0])
 
     def _state_domains(self) -> bool:

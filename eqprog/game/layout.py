@@ -7,12 +7,12 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.expressions.leaf import Leaf
 
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph
+from eqprog.graph.leaves import is_discrete
 from eqprog.graph.lowering import Lowering, as_rows
 from eqprog.graph.trees import bottom_up, dense
 from eqprog.language.agents import Agent, Market, Players, Ragged
@@ -35,7 +35,7 @@ def by_name(leaves: Iterable[Any]) -> dict[str, Any]:
 
 
 def _check_kind(variable: cp.Variable) -> None:
-    if variable.attributes["integer"] is not False or variable.attributes["boolean"] is not False:
+    if is_discrete(variable):
         raise ModelError(
             f"The variable {variable.name()!r} is integer or boolean, but choices must be continuous. Relax it, "
             "or state a choice among a few actions with finite_game."
@@ -136,8 +136,10 @@ class Layout:
 
     def variable_axes(self, name: str) -> tuple[Axis | None, ...]:
         variable = self.variables[name]
+        if not variable.size:
+            return self.axes("variables", name, variable.shape)
         owners = self.owner[self.entries[variable.id]].reshape(variable.shape[0] if variable.shape else 1, -1)
-        index = self.agent_index(owners.flat[0]) if owners.size else 0
+        index = self.agent_index(owners.flat[0])
         by_rows = (owners == self.firsts[index] + np.arange(len(owners))[:, None]).all()
         return self.axes("variables", name, variable.shape, self.agents[index] if by_rows else None)
 
@@ -219,7 +221,7 @@ class Layout:
             key = self.variables[key]
         if isinstance(key, cp.Variable) and key.id in self.entries:
             return self.entries[key.id].reshape(key.shape)
-        if isinstance(key, cp.Expression) and not isinstance(key, Leaf):
+        if isinstance(key, cp.Expression) and not isinstance(key, cp.Variable | cp.Parameter | cp.Constant):
             forms = self.lowering.branch().lower(key, role)
             if self._is_slice(forms):
                 return forms.col.reshape(key.shape)

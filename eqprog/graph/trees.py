@@ -41,7 +41,16 @@ def dense(value: Any) -> Array:
 
 def parameter_value(parameter: cp.Parameter) -> Array:
     """A copy of a parameter's present value, which must be made of numbers."""
-    value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
+    if isinstance(parameter, cp.CallbackParam):
+        try:
+            value = parameter.value
+        except Exception as error:
+            raise ModelError(
+                f"The callback of the parameter {parameter.name()!r} failed: {excerpt(error)} "
+                "Check it, and give a value to each parameter that it reads."
+            ) from error
+    else:
+        value = parameter.value if parameter.sparse_idx is None else parameter.value_sparse
     if value is None:
         raise ModelError(f"The parameter {parameter.name()!r} has no value. Set its .value before solving.")
     value = np.array(dense(value), dtype=float)
