@@ -1,5 +1,6 @@
-"""Solve many random models of each kind. Fail on a false equilibrium, or where under 99% are solved.
+"""Solve many random models of each kind. Fail on any false claim, or where under 99% are solved.
 
+The kinds with a planted answer also test `verify`. They fail on a crash, and need no share solved.
 To see one model again, give its --kind and --seed with --count 1.
 """
 
@@ -11,6 +12,7 @@ from functools import partial
 from time import perf_counter
 
 from tests.stress.kinds import KINDS, build
+from tests.stress.planted import cases, exam
 from tests.stress.trial import ACCURACY
 
 TIME_LIMIT = 30
@@ -30,28 +32,60 @@ def attempt(kind, seed):
     return outcome, seconds, f"{solution.status}, but off by {flaw:.1e}. {trial.wording}"
 
 
+def run_random(pool, kind, seeds):
+    """Print the kind's row, and return whether it passed."""
+    outcomes, times, notes = zip(*pool.map(partial(attempt, kind), seeds), strict=True)
+    tally = Counter(outcomes)
+    counts = " ".join(f"{tally[outcome]:6}" for outcome in ("solved", "failed", "false"))
+    print(f"{kind:14} {counts} {sum(times):8.1f} {max(times):8.2f}", flush=True)
+    for seed, outcome, note in zip(seeds, outcomes, notes, strict=True):
+        if outcome != "solved":
+            print(f"  seed {seed} {outcome}: {note}", flush=True)
+    return not tally["false"] and tally["solved"] >= REQUIRED_SHARE * len(seeds)
+
+
+def timed_exam(kind, seed):
+    began = perf_counter()
+    return exam.examine(kind, seed), perf_counter() - began
+
+
+def run_planted(pool, kind, seeds, verbose):
+    """Print each fault as it comes and then the kind's tally, and return whether it passed."""
+    tally, times = Counter(), {}
+    print(f"\n{kind}", flush=True)
+    for seed, (marks, seconds) in zip(seeds, pool.map(partial(timed_exam, kind), seeds), strict=True):
+        times[seed] = seconds
+        for mark in marks:
+            tally[mark.question, mark.outcome] += 1
+            if mark.fault or (verbose and mark.outcome in ("stationary", "failed", "not proved")):
+                print(f"  seed {seed} {mark.question} {mark.outcome}: {mark.note}", flush=True)
+    for question, outcomes in exam.OUTCOMES.items():
+        for outcome in outcomes:
+            if (count := tally[question, outcome]) or outcome.isupper():
+                print(f"  {question:12} {outcome:18} {count:6} {count / len(seeds):7.1%}")
+    slowest = max(times, key=times.get)
+    print(f"  {sum(times.values()):.1f} seconds; the slowest, seed {slowest}, took {times[slowest]:.2f}")
+    return not any(outcome.isupper() for _, outcome in +tally)
+
+
 def main():
+    every = [*KINDS, *cases.KINDS]
     parser = argparse.ArgumentParser(prog="python -m tests.stress", description=__doc__)
     parser.add_argument("--count", type=int, default=200, help="models of each kind (200)")
-    parser.add_argument("--kind", choices=KINDS, action="append", help="only this kind; may be repeated")
+    parser.add_argument("--kind", choices=every, action="append", help="only this kind; may be repeated")
     parser.add_argument("--seed", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--jobs", type=int, default=2, help="processes (2)")
+    parser.add_argument("--verbose", action="store_true", help="also list planted models left unproved")
     options = parser.parse_args()
     if options.count < 1 or options.jobs < 1 or options.seed < 0:
         parser.error("--count and --jobs must be positive, and --seed not negative")
-    seeds, passed = range(options.seed, options.seed + options.count), True
-    print(f"{'kind':14} solved failed  false  seconds  slowest")
+    seeds, chosen = range(options.seed, options.seed + options.count), options.kind or every
+    if any(kind in KINDS for kind in chosen):
+        print(f"{'kind':14} solved failed  false  seconds  slowest")
     with ProcessPoolExecutor(options.jobs) as pool:
-        for kind in options.kind or KINDS:
-            outcomes, times, notes = zip(*pool.map(partial(attempt, kind), seeds), strict=True)
-            tally = Counter(outcomes)
-            counts = " ".join(f"{tally[outcome]:6}" for outcome in ("solved", "failed", "false"))
-            print(f"{kind:14} {counts} {sum(times):8.1f} {max(times):8.2f}", flush=True)
-            for seed, outcome, note in zip(seeds, outcomes, notes, strict=True):
-                if outcome != "solved":
-                    print(f"  seed {seed} {outcome}: {note}", flush=True)
-            passed &= not tally["false"] and tally["solved"] >= REQUIRED_SHARE * options.count
-    return 0 if passed else 1
+        passed = [run_random(pool, kind, seeds) for kind in chosen if kind in KINDS]
+        passed += [run_planted(pool, kind, seeds, options.verbose) for kind in chosen if kind in cases.KINDS]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":

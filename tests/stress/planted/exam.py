@@ -1,0 +1,87 @@
+"""Puts three questions about a case to eqprog, and marks the replies."""
+
+from typing import NamedTuple
+
+import eqprog as ep
+from tests.stress.planted.cases import build
+from tests.stress.planted.conditions import NEAR, breach
+
+TIME_LIMIT = 2
+# A tenth of the least mistake, and a thousand times the share to which marginal conditions must hold.
+ACCURACY = 1e-3
+
+# For each question, the honest outcomes. The faults are in capitals.
+OUTCOMES = {
+    "solve": (
+        "certified",
+        "stationary",
+        "failed",
+        "infeasible",
+        "not proved",
+        "FALSE CERTIFICATE",
+        "FALSE STATIONARY",
+        "FALSE INFEASIBLE",
+        "CRASH",
+    ),
+    "true point": ("proved", "not proved", "REJECTED", "CRASH"),
+    "wrong point": ("rejected", "ACCEPTED", "CRASH"),
+}
+
+
+class Mark(NamedTuple):
+    question: str
+    outcome: str
+    note: str
+
+    @property
+    def fault(self):
+        return self.outcome.isupper()
+
+
+def solve(case):
+    try:
+        solution = case.model.solve(time_limit=TIME_LIMIT)
+    except ep.Infeasible as error:
+        return "FALSE INFEASIBLE" if case.answer else "infeasible", error
+    except ep.NotConverged as error:
+        return "failed" if case.answer else "not proved", error
+    false = "FALSE CERTIFICATE" if solution.status == "certified" else "FALSE STATIONARY"
+    if not case.answer:
+        return false, "no point is feasible"
+    error, entry = case.error(solution)
+    return (solution.status, solution.remark) if error <= ACCURACY else (false, f"{entry} off by {error:.1e}")
+
+
+def true_point(case):
+    verdict = case.model.verify(case.answer)
+    return "REJECTED" if not verdict else "proved" if verdict.proved else "not proved", verdict.reason
+
+
+def wrong_point(case):
+    verdict = case.model.verify(case.wrong)
+    if not verdict:
+        return "rejected", verdict.reason
+    feasible = breach(case.draft, case.natural(case.wrong)) < NEAR
+    words = [case.mistake, "feasible" if feasible else "infeasible"] + ["not proved"] * (not verdict.proved)
+    return "ACCEPTED", ", ".join(words)
+
+
+def brief(text):
+    return " ".join(str(text).split())[:200]
+
+
+def examine(kind, seed):
+    """A mark for each question that the case allows. Its note ends with the case's recipe."""
+    try:
+        case = build(kind, seed)
+    except Exception as error:  # A valid model that is refused is a crash, like any other.
+        return [Mark("solve", "CRASH", f"in building, {type(error).__name__}: {brief(error)}")]
+    marks = []
+    for question, ask in zip(OUTCOMES, (solve, true_point, wrong_point), strict=True):
+        if case.answer or ask is not true_point:
+            try:
+                outcome, note = ask(case)
+            except Exception as error:
+                outcome, note = "CRASH", f"{type(error).__name__}: {error}"
+            marks.append(Mark(question, outcome, f"{brief(note)} | {case.recipe}"))
+    return marks
