@@ -10,7 +10,7 @@ TIME_LIMIT = 2
 # A tenth of the least mistake, and a thousand times the share to which marginal conditions must hold.
 ACCURACY = 1e-3
 
-# For each question, the honest outcomes. The faults are in capitals.
+# The outcomes of each question. Those in capitals are faults.
 OUTCOMES = {
     "solve": (
         "certified",
@@ -23,8 +23,8 @@ OUTCOMES = {
         "FALSE INFEASIBLE",
         "CRASH",
     ),
-    "true point": ("proved", "not proved", "REJECTED", "CRASH"),
-    "wrong point": ("rejected", "ACCEPTED", "CRASH"),
+    "true point": ("proved", "not proved", "REJECTED", "FALSE INFEASIBLE", "CRASH"),
+    "wrong point": ("rejected", "infeasible", "ACCEPTED", "FALSE INFEASIBLE", "CRASH"),
 }
 
 
@@ -41,8 +41,6 @@ class Mark(NamedTuple):
 def solve(case):
     try:
         solution = case.model.solve(time_limit=TIME_LIMIT)
-    except ep.Infeasible as error:
-        return "FALSE INFEASIBLE" if case.answer else "infeasible", error
     except ep.NotConverged as error:
         return "failed" if case.answer else "not proved", error
     false = "FALSE CERTIFICATE" if solution.status == "certified" else "FALSE STATIONARY"
@@ -81,6 +79,8 @@ def examine(kind, seed):
         if case.answer or ask is not true_point:
             try:
                 outcome, note = ask(case)
+            except ep.Infeasible as error:
+                outcome, note = "FALSE INFEASIBLE" if case.answer else "infeasible", error
             except Exception as error:
                 outcome, note = "CRASH", f"{type(error).__name__}: {error}"
             marks.append(Mark(question, outcome, f"{brief(note)} | {case.recipe}"))
