@@ -44,20 +44,21 @@ def run_random(pool, kind, seeds):
     return not tally["false"] and tally["solved"] >= REQUIRED_SHARE * len(seeds)
 
 
-def timed_exam(kind, seed):
+def timed_exam(kind, time_limit, seed):
     began = perf_counter()
-    return exam.examine(kind, seed), perf_counter() - began
+    return exam.examine(kind, seed, time_limit), perf_counter() - began
 
 
-def run_planted(pool, kind, seeds, verbose):
+def run_planted(pool, kind, seeds, options):
     """Print each fault as it comes and then the kind's tally, and return whether it passed."""
     tally, times = Counter(), {}
     print(f"\n{kind}", flush=True)
-    for seed, (marks, seconds) in zip(seeds, pool.map(partial(timed_exam, kind), seeds), strict=True):
+    results = pool.map(partial(timed_exam, kind, options.time_limit), seeds)
+    for seed, (marks, seconds) in zip(seeds, results, strict=True):
         times[seed] = seconds
         for mark in marks:
             tally[mark.question, mark.outcome] += 1
-            if mark.fault or (verbose and mark.outcome in ("stationary", "failed", "not proved")):
+            if mark.fault or (options.verbose and mark.outcome in ("stationary", "failed", "not proved")):
                 print(f"  seed {seed} {mark.question} {mark.outcome}: {mark.note}", flush=True)
     for question, outcomes in exam.OUTCOMES.items():
         for outcome in outcomes:
@@ -75,16 +76,19 @@ def main():
     parser.add_argument("--kind", choices=every, action="append", help="only this kind; may be repeated")
     parser.add_argument("--seed", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--jobs", type=int, default=2, help="processes (2)")
+    parser.add_argument(
+        "--time-limit", type=float, default=exam.TIME_LIMIT, help="seconds for a planted solve (%(default)s)"
+    )
     parser.add_argument("--verbose", action="store_true", help="also list planted models left unproved")
     options = parser.parse_args()
-    if options.count < 1 or options.jobs < 1 or options.seed < 0:
-        parser.error("--count and --jobs must be positive, and --seed not negative")
+    if options.count < 1 or options.jobs < 1 or options.time_limit <= 0 or options.seed < 0:
+        parser.error("--count, --jobs and --time-limit must be positive, and --seed not negative")
     seeds, chosen = range(options.seed, options.seed + options.count), options.kind or every
     if any(kind in KINDS for kind in chosen):
         print(f"{'kind':14} solved failed  false  seconds  slowest")
     with ProcessPoolExecutor(options.jobs) as pool:
         passed = [run_random(pool, kind, seeds) for kind in chosen if kind in KINDS]
-        passed += [run_planted(pool, kind, seeds, options.verbose) for kind in chosen if kind in cases.KINDS]
+        passed += [run_planted(pool, kind, seeds, options) for kind in chosen if kind in cases.KINDS]
     return 0 if all(passed) else 1
 
 

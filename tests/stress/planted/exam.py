@@ -1,5 +1,6 @@
 """Puts three questions about a case to eqprog, and marks the replies."""
 
+from functools import partial
 from typing import NamedTuple
 
 import eqprog as ep
@@ -38,9 +39,9 @@ class Mark(NamedTuple):
         return self.outcome.isupper()
 
 
-def solve(case):
+def solve(case, time_limit):
     try:
-        solution = case.model.solve(time_limit=TIME_LIMIT)
+        solution = case.model.solve(time_limit=time_limit)
     except ep.NotConverged as error:
         return "failed" if case.answer else "not proved", error
     false = "FALSE CERTIFICATE" if solution.status == "certified" else "FALSE STATIONARY"
@@ -68,14 +69,14 @@ def brief(text):
     return " ".join(str(text).split())[:200]
 
 
-def examine(kind, seed):
+def examine(kind, seed, time_limit=TIME_LIMIT):
     """A mark for each question that the case allows. Its note ends with the case's recipe."""
     try:
         case = build(kind, seed)
     except Exception as error:  # A valid model that is refused is a crash, like any other.
         return [Mark("solve", "CRASH", f"in building, {type(error).__name__}: {brief(error)}")]
-    marks = []
-    for question, ask in zip(OUTCOMES, (solve, true_point, wrong_point), strict=True):
+    marks, asks = [], (partial(solve, time_limit=time_limit), true_point, wrong_point)
+    for question, ask in zip(OUTCOMES, asks, strict=True):
         if case.answer or ask is not true_point:
             try:
                 outcome, note = ask(case)
