@@ -23,6 +23,7 @@ from eqprog.language.agents import Market, Player
 from eqprog.language.atoms import Given
 from eqprog.newton.starts import into_domain, random_choices, with_multipliers
 from eqprog.report.tables import Summary, Table
+from eqprog.solve.corners import Prices
 from eqprog.solve.options import Options
 from eqprog.solve.solution import Outcome, Solution
 from eqprog.solve.solver import Solver
@@ -31,21 +32,32 @@ _PLANNER = "planner"
 _STARTS = 10  # of the search for a better optimum, where the planner's problem is not proved convex
 
 
+class _InGame(Solution):
+    """The `planned` choices as a point of the game, with the planner's prices for the game's constraints."""
+
+    planned: Solution
+
+    @cached_property
+    def _prices(self) -> Prices:
+        found, prices = self.planned._prices, Prices.plain(np.zeros(self._declaration.statement_count))
+        stated = ([b for b in each._declaration.blocks if b.reported] for each in (self, self.planned))
+        for ours, theirs in zip(*stated, strict=True):
+            prices.values[ours.span] = found.values[theirs.span]
+            prices.ambiguous[ours.span] = found.ambiguous[theirs.span]
+        return prices
+
+
 class Optimum(Solution):
     """A solution of the planner's problem, in the names of the `game`. Status, regret and gap are the planner's."""
 
     def __init__(self, declaration: Declaration, outcome: Outcome, game: Declaration) -> None:
         super().__init__(declaration, outcome)
-        point, prices = np.empty(game.layout.size), np.zeros(game.statement_count)
+        point = np.empty(game.layout.size)
         for key, entries in game.layout.entries.items():
             point[entries] = self._values[key].ravel()
-        stated = ([block for block in each.blocks if block.reported] for each in (game, declaration))
-        for theirs, ours in zip(*stated, strict=True):
-            prices[theirs.span] = outcome.prices[ours.span]
         regrets = np.full(game.layout.member_count, np.nan)
-        self._in_game = Solution(
-            game, replace(outcome, point=point, data=game.data(), prices=prices, regrets=regrets)
-        )
+        self._in_game = _InGame(game, replace(outcome, point=point, data=game.data(), regrets=regrets))
+        self._in_game.planned = Solution(declaration, outcome)
 
     @cached_property
     def payoffs(self) -> dict[str, Any]:

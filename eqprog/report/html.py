@@ -7,6 +7,7 @@ from importlib.resources import files
 from eqprog import __version__
 from eqprog.report import svg
 from eqprog.report.charts import telling_charts
+from eqprog.report.corners import ambiguity
 from eqprog.report.grids import Grid, Room, section_grids, sweep_grids
 from eqprog.report.noise import without_noise
 from eqprog.report.sweeps import OUTCOMES
@@ -32,22 +33,22 @@ def fragment(summary: Summary) -> str:
     """The tables and the certificate, in the style of the notebook around them."""
     summary = without_noise(summary)
     sections = {section: section_grids(summary, section, NOTEBOOK_ROOM) for section in ("design", *OUTCOMES)}
-    return _fragment(summary.title, sections, f"{escape(verdict(summary))}<br>{_safe(effort(summary))}")
+    return _fragment([summary], sections, f"{escape(verdict(summary))}<br>{_safe(effort(summary))}")
 
 
 def sweep_fragment(summaries: Sequence[Summary], varied: Sequence[str]) -> str:
     """The same for a sweep, with a row for each point."""
     sections = sweep_grids([without_noise(summary) for summary in summaries], varied, NOTEBOOK_ROOM)
-    return _fragment(summaries[0].title, sections, tally(summaries))
+    return _fragment(summaries, sections, tally(summaries))
 
 
-def _fragment(title: str, sections: Mapping[str, list[Grid]], ending: str) -> str:
-    parts = [f"<h4>{_safe(title)}</h4>"] if title else []
+def _fragment(summaries: Sequence[Summary], sections: Mapping[str, list[Grid]], ending: str) -> str:
+    parts = [f"<h4>{_safe(title)}</h4>"] if (title := summaries[0].title) else []
     for section, grids in sections.items():
         if tables := _tables(grids):
             layout = "display:flex;flex-wrap:wrap;gap:0 2em;align-items:flex-start"
             parts.append(f'<p><strong>{HEADINGS[section]}</strong></p><div style="{layout}">{tables}</div>')
-    parts.append(f"<p>{ending}</p>")
+    parts += [*_note(summaries), f"<p>{ending}</p>"]
     # The classes keep MathJax from reading labels with dollar signs as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
@@ -89,9 +90,15 @@ def _section(summary: Summary, section: str) -> Iterator[str]:
     yield f"<h2>{HEADINGS[section]}</h2>"
     if section in _READINGS:
         yield f'<p class="quiet">{_READINGS[section]}</p>'
+    if section == "shadow_prices":
+        yield from _note([summary])
     charts = telling_charts(summary, section)[:MOST_CHARTS] if section in OUTCOMES else []
     groups = filter(None, [tables, "\n".join(map(svg.figure, charts))])
     yield _row("\n".join(map(_row, groups)))
+
+
+def _note(summaries: Sequence[Summary]) -> list[str]:
+    return [f"<p>{escape(note)}</p>"] if (note := ambiguity(summaries)) else []
 
 
 def _row(content: str) -> str:

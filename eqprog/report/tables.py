@@ -1,7 +1,7 @@
 """A result as plain labelled data, from which every kind of report is drawn."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -67,6 +67,9 @@ class Summary:
     source: str = ""
     rounding: Callable[[], Mapping[str, Mapping[str, np.ndarray]]] = dict  # each entry's error, on demand
     planned: bool = False  # a social optimum, whose status and gap are those of a planner
+    ambiguous: Mapping[str, np.ndarray] = field(
+        default_factory=dict
+    )  # masks of shadow prices that are not unique
 
     def tables(self, section: str) -> Mapping[str, Table]:
         """One section's tables by name. A failed run may have none."""

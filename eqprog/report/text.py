@@ -4,6 +4,7 @@ import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from eqprog.report.corners import ambiguity
 from eqprog.report.grids import GAP, Grid, Room, section_grids, sweep_grids, table_grids
 from eqprog.report.noise import without_noise
 from eqprog.report.sweeps import OUTCOMES
@@ -25,14 +26,18 @@ def render(summary: Summary, width: int | None = None) -> str:
     sections = {"design": table_grids(chosen, ROOM), "parameters": table_grids(scalars, ROOM)}
     sections |= {section: section_grids(summary, section, ROOM) for section in OUTCOMES}
     certificate = f"{_wrapped(verdict(summary), width)}\n{_wrapped(effort(summary), width)}"
-    return "\n\n".join([*_title(summary, width), *_sections(sections, width), certificate])
+    return "\n\n".join(
+        [*_title(summary, width), *_sections(sections, width), *_note([summary], width), certificate]
+    )
 
 
 def render_sweep(summaries: Sequence[Summary], varied: Sequence[str], width: int | None = None) -> str:
     """A table for each section, with a row for each point."""
     summaries, width = [without_noise(summary) for summary in summaries], _usable(width)
     sections = _sections(sweep_grids(summaries, varied, SWEEP_ROOM), width)
-    return "\n\n".join([*_title(summaries[0], width), *sections, _wrapped(tally(summaries), width)])
+    return "\n\n".join(
+        [*_title(summaries[0], width), *sections, *_note(summaries, width), _wrapped(tally(summaries), width)]
+    )
 
 
 def _usable(width: int | None) -> int:
@@ -41,6 +46,10 @@ def _usable(width: int | None) -> int:
 
 def _title(summary: Summary, width: int) -> list[str]:
     return [_wrapped(printable(summary.title), width)] if summary.title.strip() else []
+
+
+def _note(summaries: Sequence[Summary], width: int) -> list[str]:
+    return [_wrapped(note, width)] if (note := ambiguity(summaries)) else []
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> str:

@@ -1,57 +1,32 @@
 """Shadow prices: from multipliers to the gain from one more unit of room."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
-import scipy.sparse as sp
 
 from eqprog.arrays import Array
 from eqprog.game.declaration import Declaration
 from eqprog.newton.run import Iterate
-from eqprog.newton.system import System
+from eqprog.newton.system import Point, System
+from eqprog.solve.corners import Corner, Prices
+from eqprog.solve.extents import ROUNDING
+from eqprog.solve.refusals import NoDerivative
 
-
-def _least_multipliers(iterate: Iterate) -> tuple[Array, Array]:
-    """The multipliers, and the slopes held by bounds, with no price higher than it need be.
-
-    A row whose choices all sit on their bounds, as under a capacity of zero, admits any price above some level.
-    More room is worth just that level.
-    """
-    assert iterate.exact is not None
-    point, system = iterate.exact, iterate.exact.system
-    count, rows, matrix = system.choices, system.conditions.multipliers, point.matrix
-    low, high = (iterate.point == bound[:count] for bound in (system.lower, system.upper))
-    held = np.where(low & high, point.trace.outputs[:count], iterate.held)
-    priced = (iterate.multipliers > 0) & ~system.conditions.game.equality
-    if not (priced.any() and (low | high).any()):
-        return iterate.multipliers, held
-    free = np.append(~(low | high), np.ones(matrix.size - count))
-    loose = (priced & ((free @ matrix.absolute)[rows] == 0)).nonzero()[0]
-    if not loose.size:
-        return iterate.multipliers, held
-    from scipy.optimize import linprog
-
-    effect, scale = sp.csr_array(matrix.entries[:count][:, count + loose]), system.scale[count + loose]
-    side = low.astype(float) - high
-    room = (side * iterate.held / system.size[:count]).clip(0)
-    most = np.stack([np.zeros(loose.size), iterate.multipliers[loose] / scale], axis=1)
-    cuts = linprog(-np.ones(loose.size), sp.diags_array(side) @ effect, room, bounds=most).x
-    if cuts is None:
-        return iterate.multipliers, held
-    multipliers = iterate.multipliers.copy()
-    multipliers[loose] = (most[:, 1] - cuts).clip(0) * scale
-    return multipliers, held - effect @ cuts * system.size[:count]
+_AMPLIFIED = 100  # how much larger than the residual the error of a choice is taken to be
+_CONIC = 1e-6  # the share of its extent within which a conic solver leaves a constraint that binds
 
 
 def statement_prices(declaration: Declaration, system: System, iterate: Iterate) -> Array:
-    """The gain from one more unit of room in each statement, in its holder's own payoff."""
+    """Each statement's multiplier as the method left it, in its holder's own payoff."""
     game, limits = declaration.game, declaration.game.limits
     weights, levels = game.constants(system.data)
     prices = np.zeros(declaration.statement_count)
-    multipliers, held = _least_multipliers(iterate) if iterate.exact else (iterate.multipliers, iterate.held)
-    prices[declaration.row_statement] = multipliers
-    held, tightest = (
-        held[limits.choice],
-        np.where(limits.side > 0, system.upper[limits.choice], system.lower[limits.choice]),
-    )
+    prices[declaration.row_statement], held = iterate.multipliers, iterate.held[limits.choice]
+    if iterate.exact:  # a choice without any room may be held against an infinite slope
+        fixed = (system.lower == system.upper)[limits.choice]
+        held = np.where(fixed, iterate.exact.trace.outputs[limits.choice], held)
+    tightest = np.where(limits.side > 0, system.upper[limits.choice], system.lower[limits.choice])
     touching = np.abs(iterate.point[limits.choice] - levels) <= 1e-5 * (
         np.abs(levels) + system.scale[limits.choice]
     )
@@ -62,3 +37,25 @@ def statement_prices(declaration: Declaration, system: System, iterate: Iterate)
     ]  # of equal bounds, the first named
     prices[declaration.limit_statement[binding]] = -held[binding] / declaration.limit_factor[binding]
     return prices / np.append(weights, 1.0)[declaration.statement_holder] + 0.0
+
+
+def shadow_prices(
+    declaration: Declaration, data: Array, iterate: tuple[Array, Array, float], polished: Callable[[], Point]
+) -> Prices:
+    """The gain from one more unit of room in each statement, from a solution's point, prices and residual.
+
+    Which constraints bind is judged to rounding. A rougher point is `polished` first, if it may be at a corner.
+    """
+    point, prices, residual = iterate
+    if not any(block.reported for block in declaration.blocks):
+        return Prices.plain(prices)
+    with np.errstate(all="ignore"):
+        rough = not declaration.conditions.exact or residual > ROUNDING
+        corner = Corner(declaration, data, point, max(_CONIC, _AMPLIFIED * residual) if rough else ROUNDING)
+        if rough and corner.loose.any():
+            with suppress(NoDerivative):
+                better = Iterate.of(exact := polished())
+                corner = Corner(declaration, data, better.point, max(ROUNDING, _AMPLIFIED * better.residual))
+                found = corner.settle(statement_prices(declaration, exact.system, better))
+                return found if found.ambiguous.any() else Prices.plain(prices)
+        return corner.settle(prices)

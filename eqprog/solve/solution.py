@@ -16,6 +16,8 @@ from eqprog.graph.trees import evaluate, parameter_value
 from eqprog.language.labels import Section
 from eqprog.newton.run import History
 from eqprog.report.tables import Summary, Table
+from eqprog.solve.corners import Prices
+from eqprog.solve.prices import shadow_prices
 from eqprog.solve.refusals import NoDerivative
 from eqprog.solve.rounding import rounding_errors
 from eqprog.solve.sensitivity import Sensitivity, find_parameter, linearise
@@ -99,10 +101,19 @@ class Solution:
     @cached_property
     def shadow_prices(self) -> dict[str, Any]:
         """The gain from one more unit of room in each constraint. A player's own is called `"player.name"`."""
+        return self._by_constraint(self._prices.values)
+
+    @cached_property
+    def _prices(self) -> Prices:
+        outcome = self._outcome
+        if self.status == "not_converged":
+            return Prices.plain(outcome.prices)
+        found = outcome.point, outcome.prices, outcome.residual
+        return shadow_prices(self._declaration, outcome.data, found, lambda: self._tangent.point)
+
+    def _by_constraint(self, values: Array) -> dict[str, Any]:
         blocks = (block for block in self._declaration.blocks if block.reported)
-        return {
-            block.name: self._outcome.prices[block.span].reshape(block.shape).copy()[()] for block in blocks
-        }
+        return {block.name: values[block.span].reshape(block.shape).copy()[()] for block in blocks}
 
     @cached_property
     def imbalances(self) -> dict[str, Any]:
@@ -209,6 +220,7 @@ class Solution:
         rounding = partial(
             rounding_errors, declaration, self._outcome.data, self._outcome.point, self._values
         )
+        texts = self.remark, notes.title, notes.description, notes.source
         return Summary(
-            *figures, sections, self.remark, notes.title, notes.description, notes.source, rounding
+            *figures, sections, *texts, rounding, ambiguous=self._by_constraint(self._prices.ambiguous)
         )

@@ -1,0 +1,141 @@
+"""Shadow prices at a corner, where more constraints bind than it takes to hold the point.
+
+The multipliers then fill a polyhedron, and an interior-point method stops in its middle. One more unit of room
+in a constraint is worth the least value that its multiplier takes there. So a vertex is chosen that makes least,
+in turn: the inequalities' prices, the equalities' prices where they have a least value, and the size of all.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import Array, max_by
+from eqprog.game.declaration import Declaration
+from eqprog.solve.freedom import balance, groups, in_null_space, linear_program, linked_to, movable
+from eqprog.solve.multipliers import Equations, TooLarge, multiplier_equations
+
+_MOST_LINKED = 5_000  # multipliers that hang together. The linear programs for so many take about a second
+_PRECEDENCE = (
+    1e-3  # the most by which a later statement's price weighs more, so that of equals the first is priced
+)
+_NONE = (
+    1e-9  # of the largest in its group, a multiplier or a cost that the linear programs cannot tell from zero
+)
+_NOISE = 1e-12  # of the same, what is left of a multiplier that cancels
+_BALANCED = 1e-6  # the share of its terms to which an equation has to hold, as in the certificate
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """For each statement: its shadow price, and whether others would support the same point."""
+
+    values: Array
+    ambiguous: Array
+
+    @staticmethod
+    def plain(values: Array) -> "Prices":
+        return Prices(values, np.zeros(values.size, dtype=bool))
+
+
+class Corner:
+    """`loose` marks the multipliers that the equations leave open, whatever their signs."""
+
+    def __init__(self, declaration: Declaration, data: Array, point: Array, share: float) -> None:
+        count = declaration.statement_count
+        self._weights = np.append(declaration.game.constants(data)[0], 1.0)[declaration.statement_holder]
+        self._reported = np.zeros(count, dtype=bool)
+        for block in declaration.blocks:
+            self._reported[block.span] = block.reported
+        self.loose = np.zeros(count, dtype=bool)
+        try:
+            self._equations = equations = multiplier_equations(declaration, data, point, share)
+        except TooLarge:
+            return
+        self._reported = np.pad(self._reported, (0, equations.binding.size - count))
+        if (equations.binding & self._reported).any():
+            self.loose = loose = in_null_space(equations.matrix, equations.binding)
+            if loose.any():
+                group = groups(equations.matrix[:, loose])
+                small = np.bincount(group)[group] <= _MOST_LINKED
+                loose[loose] = small & linked_to(group, self._reported[loose])
+
+    def settle(self, prices: Array) -> Prices:
+        """From any prices that support the point, those at the vertex."""
+        if not self.loose.any():
+            return Prices.plain(prices)
+        equations, count = self._equations, prices.size
+        start = _with_ties(equations, prices * self._weights, self.loose)
+        if not (loose := self.loose & np.isfinite(start)).any():
+            return Prices.plain(prices)
+        matrix, _, units = balance(equations.matrix[:, loose])
+        group, signed = groups(matrix), equations.signed[loose]
+        units *= _largest(group, start[loose] / units)
+        vertex = _vertex(matrix, start[loose] / units, signed, self._reported[loose], group)
+        if vertex is None:
+            return Prices.plain(prices)
+        ambiguous = np.zeros_like(loose)
+        ambiguous[loose] = movable(matrix, signed & (vertex == 0), np.ones_like(signed))
+        start[loose] = vertex * units
+        return Prices(
+            np.where(ambiguous[:count], start[:count] / self._weights, prices) + 0.0, ambiguous[:count]
+        )
+
+
+def _largest(group: Array, values: Array) -> Array:
+    """For each value, the largest size in its group, or 1 if all are zero."""
+    largest = max_by(group, np.abs(values), group.max() + 1)[group]
+    return np.where(largest > 0, largest, 1.0)
+
+
+def _with_ties(equations: Equations, multipliers: Array, wanted: Array) -> Array:
+    """The statements' multipliers, and those of the wanted ties that go with them: NaN if none do."""
+    count = multipliers.size
+    found = np.append(multipliers, np.full(wanted.size - count, np.nan))
+    if not wanted[count:].any():
+        return found
+    stated, ties = equations.matrix[:, :count], equations.matrix[:, count:]
+    right = -equations.slopes - stated @ multipliers
+    terms = np.abs(equations.slopes) + abs(stated) @ np.abs(multipliers)
+    chosen = linked_to(groups(ties), wanted[count:])
+    rows = np.diff(ties[:, chosen].indptr) > 0
+    if not np.isfinite(right[rows]).all():
+        return found
+    matrix, factors, units = balance(ties[rows][:, chosen])
+    slack, width = sp.eye_array(matrix.shape[0]), matrix.shape[1]
+    elastic = sp.hstack([matrix, slack, -slack], "csr")
+    sizes = np.concatenate([np.zeros(width), terms[rows] * factors, np.zeros(matrix.shape[0])])
+    group = groups(elastic)
+    sizes, costs = _largest(group, sizes), 1.0 * (np.arange(group.size) >= width)
+    scaled = right[rows] * factors / sizes[width : width + matrix.shape[0]]
+    if (fit := linear_program(costs, elastic, scaled, 0 * costs, costs + np.inf)) is not None:
+        fits = ~linked_to(group, fit.x * costs > _BALANCED)
+        found[count:][chosen] = np.where(fits, fit.x * sizes, np.nan)[:width] * units
+    return found
+
+
+def _vertex(matrix: Any, start: Array, signed: Array, reported: Array, group: Array) -> Array | None:
+    """An equality's multiplier is the difference of two that are not negative, so that a line has a vertex too."""
+    free = (~signed).nonzero()[0]
+    column, sign = np.append(np.arange(start.size), free), np.append(np.ones(start.size), -np.ones(free.size))
+    split, right = sp.hstack([matrix, -matrix[:, free]], "csr"), matrix @ start
+    rank = (1 + _PRECEDENCE * _places(group))[column]
+    lower, upper, vertex = np.zeros(column.size), np.full(column.size, np.inf), None
+    values = (reported & ~signed)[column] * sign
+    for costs in (rank * (reported & signed)[column], values, rank):
+        if costs is values and values.any():
+            ray = linear_program(values, split, 0 * right, lower, np.minimum(upper, 1.0))
+            fall = np.bincount(group[column], values * ray.x) if ray else -np.ones(group.max() + 1)
+            costs = values * (fall > -_NONE)[group[column]]
+        if costs.any() and (found := linear_program(costs, split, right, lower, upper)) is not None:
+            upper[found.lower.marginals > _NONE] = 0.0  # this keeps later programs on the optimal face
+            vertex = np.bincount(column, sign * found.x)
+    return None if vertex is None else np.where(np.abs(vertex) > _NOISE, vertex, 0.0)
+
+
+def _places(group: Array) -> Array:
+    """Each unknown's place within its group, from 0 towards 1."""
+    order, places = group.argsort(kind="stable"), np.zeros(group.size)
+    places[order] = np.arange(group.size) - np.searchsorted(group[order], group[order])
+    return places / np.bincount(group)[group]

@@ -1,0 +1,76 @@
+"""Running error analysis: how large the numbers are that go into a value, were none of them to cancel.
+
+A value's *extent* is the sum of its terms, all taken positive, where each term also counts the extents of its
+arguments times its slopes. Rounding, in the inputs or on the way, moves a value by a few ulps of its extent.
+"""
+
+import numpy as np
+
+from eqprog.arrays import Array, sum_by
+from eqprog.graph.forms import Forms
+from eqprog.graph.operations import Opaque
+from eqprog.graph.tape import Tape
+
+ROUNDING = 32 * np.finfo(float).eps  # of an extent: sums of many terms and a solve each add a few ulps
+
+
+def absolute_at(forms: Forms, sizes: Array) -> Array:
+    """The sum of each form's terms, with all coefficients taken positive, and without the constant."""
+    return sum_by(forms.row, np.abs(forms.val) * sizes[forms.col], len(forms))
+
+
+class Extents:
+    """One evaluation of a tape. Entries are in the tape's numbering."""
+
+    def __init__(self, tape: Tape, unknowns: Array, data: Array) -> None:
+        self.tape, self.trace = tape, tape.run(unknowns, data)
+        self.values, self._slopes = self.trace.outputs, []
+        for step, args in zip(tape.steps, self.trace.args, strict=True):
+            slopes = np.ones(args.shape)
+            if not isinstance(step.operation, Opaque):
+                found = step.operation.slopes(self.trace.entries[step.out], *args)
+                for row, slope in zip(slopes, found, strict=True):
+                    row[:] = slope
+            self._slopes.append(_finite(slopes))
+
+    def _spread(self, sizes: Array, constants: bool) -> Array:
+        for step, slopes in zip(self.tape.steps, self._slopes, strict=True):
+            args = absolute_at(step.args.forms, sizes) + constants * _finite(step.args.forms.const)
+            sizes[step.out] += (slopes * args.reshape(slopes.shape)).sum(axis=0)
+        return sizes
+
+    def entries(self, floor: Array | float = 0.0) -> Array:
+        """The extent of each entry, where each unknown counts as at least `floor`."""
+        sizes, unknowns = _finite(self.trace.entries), slice(self.tape.unknowns)
+        sizes[unknowns] = np.maximum(sizes[unknowns], floor)
+        return self._spread(sizes, True)
+
+    def outputs(self, floor: Array | float = 0.0) -> Array:
+        """The same for each output."""
+        return absolute_at(self.tape.outputs, self.entries(floor)) + _finite(self.tape.outputs.const)
+
+    def change(self, move: Array) -> Array:
+        """How far each output could change with a small move of the unknowns, if nothing cancelled."""
+        sizes = np.pad(np.abs(move), (0, self.tape.size - move.size))
+        return absolute_at(self.tape.outputs, self._spread(sizes, False))
+
+    def grain(self, among: Array) -> Array:
+        """For each unknown, the least move that changes one of the selected outputs by its whole extent.
+
+        An unknown that those outputs determine is known to a few ulps of this, even where its value is zero.
+        It is 0 for an unknown on which none of them depends.
+        """
+        grain = np.full(self.tape.size, np.inf)
+
+        def pass_down(forms: Forms, sizes: Array) -> None:
+            np.fmin.at(grain, forms.col, sizes[forms.row] / np.abs(forms.val))
+
+        pass_down(self.tape.outputs, np.where(among, self.outputs(), np.inf))
+        for step, slopes in zip(self.tape.steps[::-1], self._slopes[::-1], strict=True):
+            pass_down(step.args.forms, (grain[step.out] / slopes).ravel())
+        return _finite(grain[: self.tape.unknowns])
+
+
+def _finite(values: Array) -> Array:
+    """Absolute values. What is infinite, as a root's slope at exactly zero, was not rounded."""
+    return np.where(np.isfinite(values), np.abs(values), 0.0)

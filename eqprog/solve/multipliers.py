@@ -1,0 +1,140 @@
+"""The linear equations that the multipliers have to meet at a fixed point.
+
+There is one for each choice: the slope of its owner's cost, plus each binding statement's slope times its
+multiplier, is zero. Where the two arguments of a maximum are tied, the weight on it splits into two more
+multipliers, just as if it had been stated by two constraints.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from eqprog.arrays import Array, any_by
+from eqprog.game.declaration import Declaration
+from eqprog.game.game import Game
+from eqprog.game.reach import Reach
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+from eqprog.graph.graph import Layer, is_opaque
+from eqprog.solve.extents import Extents, absolute_at
+
+_MOST_TERMS = 5_000_000  # more slopes than these would take seconds, and hundreds of megabytes
+_REACHES: WeakKeyDictionary[Game, Reach] = WeakKeyDictionary()  # the points of a sweep share one
+
+
+class TooLarge(Exception):
+    """The equations are too many to write down."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """`matrix @ y + slopes == 0`, where y holds a multiplier for each statement, and then those of the ties.
+
+    Only the `binding` ones may change, and the `signed` ones may not be negative. A slope that is not known is NaN.
+    """
+
+    matrix: Any
+    slopes: Array
+    binding: Array
+    signed: Array
+
+
+def multiplier_equations(declaration: Declaration, data: Array, point: Array, share: float) -> Equations:
+    """A statement binds, and two arguments are tied, if the gap is within this `share` of its extent."""
+    game, limits, count = declaration.game, declaration.game.limits, declaration.statement_count
+    extents, members = Extents(game.tape, point, data), len(game.costs)
+    (weights, levels), rows = game.constants(data), extents.values[members:]
+
+    def binding_rows(grain: Array | float) -> Array:
+        return game.equality | (-rows <= share * extents.outputs(grain)[members:])
+
+    grain = extents.grain(np.append(np.zeros(members, dtype=bool), binding_rows(0.0)))
+    tight, room = binding_rows(grain), limits.side * (levels - point[limits.choice])
+    touched = np.isfinite(levels) & (room <= share * np.maximum(np.abs(levels), grain[limits.choice]))
+    statements, once = np.unique(declaration.limit_statement, return_index=True)
+    binding, signed = any_by(declaration.limit_statement, touched, count), np.ones(count, dtype=bool)
+    binding[declaration.row_statement], signed[declaration.row_statement] = tight, ~game.equality
+    signed[np.bincount(declaration.limit_statement, minlength=count) > 1] = False  # an equality is two limits
+
+    seeds = Forms.stack([Forms.constant(weights), Forms.of(declaration.row_statement).keep(tight)])
+    walk = _Adjoints(game, extents, share * extents.entries(grain), count)
+    bounds = (Forms.of(statements) * declaration.limit_factor[once]).keep(binding[statements])
+    gradient = walk.gradient(seeds) + bounds.grouped(limits.choice[once], point.size)
+    forms, ties = (
+        Forms.stack([gradient, *walk.splits]).merged().pruned(),
+        np.ones(walk.width - count, dtype=bool),
+    )
+    known = np.isfinite(forms.val)
+    return Equations(
+        forms.keep(known).matrix(walk.width),
+        np.where(forms.any(~known), np.nan, forms.const),
+        np.append(binding, ties) & ~any_by(forms.col, ~known, walk.width),
+        np.append(signed, ties),
+    )
+
+
+class _Adjoints:
+    """Reverse-mode differentiation at one point, in which each adjoint is an affine form in the multipliers."""
+
+    def __init__(self, game: Game, extents: Extents, errors: Array, width: int) -> None:
+        if game not in _REACHES:
+            _REACHES[game] = Reach(game)
+        self._game, self._reach, self.width = game, _REACHES[game], width
+        self._values, self._errors = np.zeros((2, game.graph.size))
+        self._values[game.tape.order], self._errors[game.tape.order] = extents.trace.entries, errors
+        self.splits: list[Forms] = []  # for each tie: its two multipliers, less the weight that they share
+
+    def gradient(self, seeds: Forms) -> Forms:
+        """For each choice, the slope of the outputs that its owner sees, each times its seed."""
+        reach, choices, last = self._reach, self._game.choices, len(self._reach.layers)
+        stage, rank = np.full(reach.entry.size, last), np.zeros_like(reach.entry)
+        for number, part in enumerate(reach.layers):
+            stage[part.pairs], rank[part.pairs] = number, np.arange(part.pairs.size)
+        rank[reach.leaves] = np.searchsorted(choices, reach.entry[reach.leaves])
+        arriving: list[list[tuple[Array, Forms]]] = [[] for _ in range(last + 1)]
+
+        def pass_down(adjoints: Forms, own: Forms) -> None:
+            if adjoints.lengths[own.row].sum() > _MOST_TERMS:
+                raise TooLarge
+            terms, stages = adjoints.take(own.row) * own.val, stage[own.col]
+            for number in np.bincount(stages).nonzero()[0]:
+                which = (stages == number).nonzero()[0]
+                arriving[number].append((rank[own.col[which]], terms.take(which)))
+
+        pass_down(seeds, reach.own)
+        for number, part in reversed(list(enumerate(reach.layers))):
+            adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged().pruned()
+            for forms, own in zip(
+                self._through(part.layer.select(part.rows), adjoints), part.own, strict=True
+            ):
+                pass_down(forms, own)
+        return Forms.assemble(choices.size, arriving[-1])
+
+    def _through(self, layer: Layer, adjoints: Forms) -> list[Forms]:
+        """The adjoints of a layer's arguments."""
+        if is_opaque(layer):
+            return [_times(adjoints, np.nan)] * len(layer.args)
+        value, args = self._values[layer.out], [arg.at(self._values) for arg in layer.args]
+        slopes = layer.operation.slopes(value, *args)
+        if layer.operation not in op.KINKS:
+            return [_times(adjoints, slope) for slope in slopes]
+        error = sum(absolute_at(arg, self._errors) for arg in layer.args)
+        if layer.operation is not op.MAX:  # at its tip, a norm's slopes fill a disc, which has no vertices
+            return [_times(adjoints, np.where(value <= error, np.nan, slope)) for slope in slopes]
+        tied = (np.abs(args[0] - args[1]) <= error) & ((adjoints.lengths > 0) | (adjoints.const != 0))
+        rows = tied.nonzero()[0]
+        first, second = map(Forms.of, self.width + np.arange(2 * rows.size).reshape(2, -1))
+        self.width += 2 * rows.size
+        self.splits.append(first + second - adjoints.take(rows))
+        return [
+            _times(adjoints, slope * ~tied) + part.grouped(rows, tied.size)
+            for slope, part in zip(slopes, (first, second), strict=True)
+        ]
+
+
+def _times(forms: Forms, slopes: Array | float) -> Forms:
+    """Zero times any slope is zero."""
+    scaled = forms * slopes
+    return scaled.with_const(np.where(forms.const == 0, 0.0, scaled.const)).pruned()
