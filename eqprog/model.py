@@ -19,6 +19,7 @@ from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt, listing
 from eqprog.game.declaration import Declaration
 from eqprog.game.normalized import Normalized
+from eqprog.graph.identities import pickled
 from eqprog.language.agents import Agent, named_constraints
 from eqprog.language.labels import Notes
 from eqprog.solve.certificate import TOLERANCE
@@ -75,12 +76,9 @@ class Model:
         self.normalized = Normalized(self._declaration)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model._annotated, (
-            self._declaration.agents,
-            self._declaration.shared,
-            self._notes,
-            self._start,
-        )
+        declaration = self._declaration
+        parts = declaration.agents, declaration.shared, self._notes, self._start
+        return pickled(declaration.roots(), Model._annotated, parts)
 
     def __repr__(self) -> str:
         declaration = self._declaration

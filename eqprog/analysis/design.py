@@ -14,6 +14,7 @@ from eqprog.analysis.descent import Descent, Trial, Unsettled
 from eqprog.arrays import Array
 from eqprog.errors import EqprogError, ModelError, NotConverged, excerpt, listing
 from eqprog.graph import leaves
+from eqprog.graph.identities import Key
 from eqprog.graph.trees import parameter_value
 from eqprog.report.tables import Summary, Table
 from eqprog.solve.options import Options
@@ -165,7 +166,7 @@ class _Design:
         parts = np.split(flat, np.cumsum([parameter.size for parameter in self.parameters])[:-1])
         changes = {p: part.reshape(p.shape) for p, part in zip(self.parameters, parts, strict=True)}
         data, asked = self.solver.declaration.data(changes), [*self.parameters, *self.in_goal]
-        chosen = {p.id: value for p, value in zip(asked, leaves.values_with(asked, changes), strict=True)}
+        chosen: dict[int, Array] = dict(zip(map(Key, asked), leaves.values_with(asked, changes), strict=True))
         try:
             outcome = self.solver.solve(Options(verify=self.verify), data, start, multipliers)._outcome
         except EqprogError as error:

@@ -17,7 +17,7 @@ from eqprog.arrays import Array
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
 from eqprog.game.declaration import Declaration
 from eqprog.graph.leaves import check_value
-from eqprog.graph.trees import dense
+from eqprog.graph.numerics import dense
 from eqprog.report.tables import Summary
 from eqprog.report.wording import counted
 from eqprog.solve.options import Options

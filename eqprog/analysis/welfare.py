@@ -18,9 +18,8 @@ from eqprog.errors import ModelError, NotConverged
 from eqprog.game.declaration import Declaration
 from eqprog.game.layout import bare
 from eqprog.graph.tape import Tape
-from eqprog.graph.trees import bottom_up
+from eqprog.graph.trees import without_given
 from eqprog.language.agents import Market, Player
-from eqprog.language.atoms import Given
 from eqprog.newton.starts import into_domain, random_choices, with_multipliers
 from eqprog.report.tables import Summary, Table
 from eqprog.solve.corners import Prices
@@ -91,7 +90,7 @@ class Planner:
         _check_markets(game, markets)
         own = {f"{p.name}.{key}": bare(item) for p in players for key, item in p.constraints.items()}
         cost = cp.sum(cp.hstack([player.sign * cp.sum(player.objective) for player in players]))
-        cost, *constraints = _nothing_given([cost, *own.values(), *game.shared.values()])
+        cost, *constraints = without_given([cost, *own.values(), *game.shared.values()])
         name = _PLANNER
         while any(market.name == name for market in markets):
             name += "'"
@@ -170,15 +169,3 @@ def _no_planner(market: Any, reason: str) -> ModelError:
         "and seller is a player whose payoff counts what it pays or earns, so that prices cancel. Make them "
         "players, or state the welfare function that you mean as a model with one player."
     )
-
-
-def _nothing_given(roots: list[Any]) -> list[Any]:
-    """The expressions or constraints with each `given(e)` replaced by e. All other nodes are shared."""
-    rebuilt: dict[int, Any] = {}
-    for node in bottom_up(roots):
-        args = [rebuilt.get(id(arg), arg) for arg in node.args]
-        if isinstance(node, Given):
-            rebuilt[id(node)] = args[0]
-        elif any(id(arg) in rebuilt for arg in node.args):
-            rebuilt[id(node)] = node.copy(args)
-    return [rebuilt.get(id(root), root) for root in roots]

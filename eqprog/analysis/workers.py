@@ -8,14 +8,11 @@ from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing, contextmanager
 from uuid import uuid4
 
-from cvxpy.lin_ops.lin_utils import ID_COUNTER
-
 from eqprog.analysis.walk import Walk
 from eqprog.arrays import Array
 from eqprog.errors import excerpt
 from eqprog.game.declaration import Declaration
-from eqprog.game.layout import bare
-from eqprog.graph.trees import bottom_up
+from eqprog.graph.identities import dumps_without_callbacks
 from eqprog.solve.solution import Outcome
 from eqprog.solve.solver import Solver
 
@@ -31,11 +28,12 @@ def farm_out(
     declaration: Declaration, walk: Walk, stretches: Mapping[int, Array], jobs: int, executor: Executor | None
 ) -> Generator[Finished, None, None]:
     """Each stretch's key and outcomes, as they come. Those that the workers lose twice are left out."""
-    token, parcel, waiting = uuid4().hex, _pack(declaration, walk), dict(stretches)
+    token, waiting = uuid4().hex, dict(stretches)
     try:
         for _ in range(_ROUNDS):
-            tasks = [(token, parcel, key, stretch) for key, stretch in waiting.items()]
             try:
+                parcel = dumps_without_callbacks((declaration, walk))  # the stretches hold their values
+                tasks = [(token, parcel, key, stretch) for key, stretch in waiting.items()]
                 with closing(
                     _on_executor(executor, tasks) if executor else _on_cores(jobs, tasks)
                 ) as results:
@@ -91,17 +89,6 @@ def _borrowed(token: str, parcel: bytes) -> Iterator[tuple[Solver, Walk]]:
     idle.append(tools)
 
 
-def _pack(declaration: Declaration, walk: Walk) -> bytes:
-    """The model's declarations. The nodes go first, leaves upward, or a long sum would overflow pickle's stack."""
-    agents, shared, notes = declaration.agents, declaration.shared, declaration.notes
-    constraints = [*shared.values(), *(item for agent in agents for item in agent.constraints.values())]
-    roots = [*(agent.objective for agent in agents), *map(bare, constraints), *notes.definitions.values()]
-    return pickle.dumps((list(bottom_up(roots)), agents, shared, notes, walk, ID_COUNTER.count))
-
-
 def _unpack(parcel: bytes) -> tuple[Solver, Walk]:
-    _, agents, shared, notes, walk, next_id = pickle.loads(parcel)
-    # CVXPY tells leaves apart by a count that restarts in each process, so new ones would pass for the model's.
-    if ID_COUNTER.count < next_id:
-        ID_COUNTER.count = next_id
-    return Solver(Declaration(agents, shared, notes)), walk
+    declaration, walk = pickle.loads(parcel)
+    return Solver(declaration), walk

@@ -11,13 +11,14 @@ import numpy as np
 
 from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, excerpt
-from eqprog.game.domains import domain_edges
+from eqprog.game.domains import bound_by, domain_edges
 from eqprog.game.game import SHARED, Game, Limits
 from eqprog.game.kkt import Conditions
 from eqprog.game.layout import Layout, bare, by_name
 from eqprog.game.phi import unilateral
 from eqprog.graph import leaves
 from eqprog.graph.forms import Forms
+from eqprog.graph.identities import Key, pickled
 from eqprog.graph.lowering import as_rows
 from eqprog.language.agents import Agent, Market
 from eqprog.language.labels import Notes, entry_name
@@ -77,7 +78,14 @@ class Declaration:
         self.parameters: dict[str, cp.Parameter] = by_name(self.lowering.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Declaration, (self.agents, self.shared, self.notes)
+        return pickled(self.roots(), Declaration, (self.agents, self.shared, self.notes))
+
+    def roots(self) -> list[Any]:
+        """The expressions and constraints below which all the model's nodes lie."""
+        constraints = [bare(item) for _, item, _ in self._all_constraints()]
+        named = [*self.parameters.values(), *self.layout.variables.values()]
+        objectives = [agent.objective for agent in self.agents]
+        return [*named, *objectives, *constraints, *self.notes.definitions.values()]
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -110,7 +118,7 @@ class Declaration:
         """The value of each variable and parameter, by its `.id`."""
         values, first = self.layout.unflatten(point), 0
         for parameter in self.lowering.parameters:
-            values[parameter.id] = data[first : first + parameter.size].reshape(parameter.shape)
+            values[Key(parameter)] = data[first : first + parameter.size].reshape(parameter.shape)
             first += parameter.size
         return values
 
@@ -232,13 +240,18 @@ class Declaration:
                 state("definiteness", self._lower(cone, f"The variable {name!r}"), holders[:, 0])
 
     def _state_domains(self) -> bool:
+        stated, implied = self.statement_count, self.lowering.restrictions
+        for restriction, (forms, holders) in zip(implied, bound_by(self.game, implied), strict=True):
+            if len(forms):
+                name, equal = restriction.name, restriction.equal
+                self._state(name, (len(forms),), forms, holders, equal, agent=None, reported=False)
         edges, nodes = domain_edges(self.game)
         sources = np.searchsorted([first for first, _ in self.lowering.sources], nodes, side="right")
         for source in np.unique(sources):
             part = edges.take(rows := (sources == source).nonzero()[0])
             name, owners = f"the domain of {self.source_of(nodes[rows[0]])}", self.layout.owner[part.col]
             self._state(name, (rows.size,), part, owners, False, agent=None, reported=False)
-        return bool(nodes.size)
+        return self.statement_count > stated
 
     def _assemble(self, costs: Forms, weights: Forms) -> Game:
         graph, size, owner = self.lowering.graph, self.layout.size, self.layout.owner

@@ -1,13 +1,14 @@
-"""The domains of logarithms, roots and fractional powers."""
+"""The domains of logarithms, roots and fractional powers, and the restrictions that other atoms impose."""
 
 import numpy as np
 
-from eqprog.arrays import NOTHING, Array
+from eqprog.arrays import NOTHING, Array, distinct, ranges
 from eqprog.game.game import Game
 from eqprog.game.reach import Reach
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Layer
+from eqprog.graph.restrictions import Restriction
 
 
 def needs_positive(layer: Layer, exponents: Array) -> Array:
@@ -32,8 +33,9 @@ def domain_edges(game: Game) -> tuple[Forms, Array]:
             else layer.out
         )
         if (rows := needs_positive(layer, exponents)).size:
-            nodes.append(layer.out[rows])
-            arguments.append(layer.args[0].take(rows).merged().pruned())
+            for arg in layer.args if layer.operation is op.RELATIVE_ENTROPY else layer.args[:1]:
+                nodes.append(layer.out[rows])
+                arguments.append(arg.take(rows).merged().pruned())
     if not nodes:
         return Forms.constant([]), NOTHING
     argument = Forms.stack(arguments)
@@ -47,3 +49,20 @@ def domain_edges(game: Game) -> tuple[Forms, Array]:
         mine = np.concatenate(nodes)[single.row] * span + game.owner[single.col] + 1
         single = single.keep(np.isin(mine, reach.entry * span + reach.member + 1))
     return -argument.take(single.row), np.concatenate(nodes)[single.row]
+
+
+def bound_by(game: Game, restrictions: list[Restriction]) -> list[tuple[Forms, Array]]:
+    """For each restriction, its forms and who holds each: whoever both uses that entry of the atom and can move it.
+
+    So an atom in a shared constraint restricts everyone, and one that is `given` restricts nobody.
+    """
+    if not restrictions:
+        return []
+    reach, span, found = Reach(game), len(game.costs) + 1, []
+    for restriction in restrictions:
+        users = restriction.users
+        first, last = (np.searchsorted(reach.entry, users.col, side) for side in ("left", "right"))
+        term, pair = ranges(first, last - first)
+        rows, holders = np.divmod(distinct(users.row[term] * span + reach.member[pair] + 1), span)
+        found.append((restriction.forms.take(rows), holders - 1))
+    return found

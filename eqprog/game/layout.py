@@ -12,9 +12,11 @@ from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, UnknownName, excerpt, listing, suggest
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph
+from eqprog.graph.identities import Key, reserve
 from eqprog.graph.leaves import is_discrete
 from eqprog.graph.lowering import Lowering, as_rows
-from eqprog.graph.trees import bottom_up, dense
+from eqprog.graph.numerics import dense
+from eqprog.graph.trees import bottom_up
 from eqprog.language.agents import Agent, Market, Players, Ragged
 from eqprog.language.labels import Axis, Notes, Section, entry_name
 
@@ -44,6 +46,17 @@ def _check_kind(variable: cp.Variable) -> None:
         raise ModelError(f"The variable {variable.name()!r} is complex. Use two real variables in its place.")
 
 
+def _check_variables(variables: Mapping[str, cp.Variable]) -> None:
+    names: dict[int, str] = {}
+    for name, variable in variables.items():
+        _check_kind(variable)
+        if names.setdefault(variable.id, name) != name:
+            raise ModelError(
+                f"The variables {names[variable.id]!r} and {name!r} have one id, so CVXPY takes them for one. "
+                "Use the same object for both, or make one of them anew."
+            )
+
+
 class Layout:
     """Entry k of the point is entry k of the graph. Members of all agents are numbered in one run."""
 
@@ -56,12 +69,14 @@ class Layout:
             node for node in bottom_up(controls) if isinstance(node, cp.Variable)
         )
         graph = Graph()
-        for variable in self.variables.values():
-            _check_kind(variable)
+        _check_variables(self.variables)
+        reserve(*(variable.id for variable in self.variables.values()))
         self.entries = {variable.id: graph.inputs(variable.size) for variable in self.variables.values()}
         self.size = graph.size
         self.lowering = Lowering(graph, dict(self.entries))
         self.owner = self._assign_owners()
+        if not self.size:
+            raise ModelError("The model has nothing to choose. Give a player a cp.Variable with an entry.")
         self.is_market = np.repeat([isinstance(agent, Market) for agent in agents], np.diff(self.firsts))
 
     def holders(self, index: int, item: Any, size: int) -> Array:
@@ -157,7 +172,7 @@ class Layout:
         return f"player {name!r}"
 
     def unflatten(self, point: Array) -> dict[int, Array]:
-        return {v.id: point[self.entries[v.id]].reshape(v.shape) for v in self.variables.values()}
+        return {Key(v): point[self.entries[v.id]].reshape(v.shape) for v in self.variables.values()}
 
     def flatten(self, values: Any, role: str) -> Array:
         """A point from a dict of variables, slices or names, with NaN where the dict is silent."""

@@ -10,7 +10,8 @@ import cvxpy as cp
 import numpy as np
 
 from eqprog.arrays import Array
-from eqprog.graph.trees import bottom_up, dense, parameter_value
+from eqprog.graph.numerics import dense
+from eqprog.graph.trees import bottom_up, parameter_value
 
 # A callback counts as following a parameter if it notices a move of this share. Any larger move could leave the
 # parameter's domain, and a far smaller one could be lost to rounding.

@@ -24,8 +24,8 @@ from cvxpy.atoms.affine.wraps import Wrap
 from eqprog.arrays import Array, ranges
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph
+from eqprog.graph.numerics import dense, rounded_sum
 from eqprog.graph.operations import GIVEN, SUM
-from eqprog.graph.trees import dense
 from eqprog.language.atoms import Given
 
 # An operand is forms where it varies, and its own value where it is constant: a sparse matrix stays sparse.
@@ -130,6 +130,12 @@ def _matmul(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     return _contract(graph, a, b, np.atleast_2d(positions(left)), positions(right))
 
 
+def _add(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
+    terms = broadcast(graph, node, operands)
+    total, numbers = Forms.total(terms), [term.const for term in terms if term.const.any()]
+    return total.with_const(rounded_sum(numbers)) if len(numbers) > 1 else total
+
+
 def _multiply(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     return graph.times(*broadcast(graph, node, operands))
 
@@ -139,10 +145,16 @@ def _divide(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     return graph.times(top, graph.power(bottom, -1.0)) if bottom.col.size else top * (1 / bottom.const)
 
 
-def _cumsum(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
-    grid = np.arange(node.size) if node.axis is None else np.moveaxis(positions(node), node.axis, 0)
-    order = grid.ravel()
-    return _running_totals(graph, operands[0].take(order), len(grid)).take(order.argsort())
+def cumulative(run: Callable[[Graph, Forms, int], Forms]) -> Rule:
+    """The rule of an atom that runs along `axis`, where `run` goes down a number of rows of forms."""
+
+    def rule(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
+        flat = node.axis is None or not node.shape
+        grid = np.arange(node.size) if flat else np.moveaxis(positions(node), node.axis, 0)
+        order = grid.ravel()
+        return run(graph, operands[0].take(order), len(grid)).take(order.argsort())
+
+    return rule
 
 
 def _running_totals(graph: Graph, forms: Forms, length: int) -> Forms:
@@ -195,14 +207,16 @@ LINEAR_RULES: dict[type, Rule] = {
     **dict.fromkeys((Wrap, cp.conj, cp.real), lambda graph, node, operands: operands[0]),
     **dict.fromkeys((cp.conv, cp.convolve), _convolve),
     Given: lambda graph, node, operands: graph.apply(GIVEN, operands[0]),
-    AddExpression: lambda graph, node, operands: Forms.total(broadcast(graph, node, operands)),
+    AddExpression: _add,
+    cp.imag: lambda graph, node, operands: Forms.constant(np.zeros(node.size)),
+    cp.one_minus_pos: lambda graph, node, operands: -operands[0] + 1.0,
     NegExpression: lambda graph, node, operands: -operands[0],
     Sum: lambda graph, node, operands: operands[0].grouped(groups_of(node), node.size),
     index: _index,
     MulExpression: _matmul,
     multiply: _multiply,
     DivExpression: _divide,
-    cp.cumsum: _cumsum,
+    cp.cumsum: cumulative(_running_totals),
     Trace: _trace,
     cp.kron: _kron,
 }

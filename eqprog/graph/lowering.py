@@ -7,25 +7,35 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import constraints as cones
+from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.index import index, special_index
 from cvxpy.atoms.atom import Atom
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, join
 from eqprog.errors import ModelError, excerpt
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph
+from eqprog.graph.identities import reserve
 from eqprog.graph.linear import LINEAR_RULES, Operand, Rule, as_forms
 from eqprog.graph.nonlinear import NONLINEAR_RULES
-from eqprog.graph.opaque import lower_opaque
-from eqprog.graph.trees import apply_atom, bottom_up, dense, operands
+from eqprog.graph.numerics import apply_atom, dense, rounded_sum
+from eqprog.graph.opaque import lower_data, lower_foreign, lower_matrices, symmetric_part
+from eqprog.graph.perspective import lower_perspective
+from eqprog.graph.ranks import RANK_RULES
+from eqprog.graph.refusals import check_readable, check_usable, refuse_constraint
+from eqprog.graph.restrictions import Restriction, restrictions_of
+from eqprog.graph.spectra import MATRIX_ATOMS
+from eqprog.graph.trees import bottom_up, operands
 from eqprog.language.atoms import power
 
-_RULES = LINEAR_RULES | NONLINEAR_RULES
+_RULES = LINEAR_RULES | NONLINEAR_RULES | RANK_RULES
 
 
-def _rule(atom: type) -> Rule:
-    return next((_RULES[base] for base in atom.__mro__ if base in _RULES), lower_opaque)
+def _rule(atom: type, varies: bool) -> Rule:
+    """An atom that the graph cannot spell is opaque. Of parameters alone, any atom is just more data."""
+    opaque = lower_data if not varies else lower_matrices if issubclass(atom, MATRIX_ATOMS) else lower_foreign
+    return next((_RULES[base] for base in atom.__mro__ if base in _RULES), opaque)
 
 
 class Lowering:
@@ -36,7 +46,9 @@ class Lowering:
         self.entries = entries  # of each variable and parameter, by its `.id`
         self.parameters: list[cp.Parameter] = []
         self.sources: list[tuple[int, Any]] = []  # the first entry that each atom added, for messages
+        self.restrictions: list[Restriction] = []
         self._done: dict[int, Operand] = {}
+        self._varying: set[int] = set()  # the keys of `_done` that have a variable in them
         self._alive: list[Any] = []  # keeps the keys of `_done` from being reused
         self._uses: dict[int, float] = defaultdict(float)
 
@@ -44,25 +56,29 @@ class Lowering:
         """A copy in which further expressions can be lowered, leaving this graph as it is."""
         other = Lowering(self.graph.branch(), dict(self.entries))
         other.parameters, other._done, other._alive = list(self.parameters), dict(self._done), [self]
+        other._varying = set(self._varying)
         return other
 
     def lower(self, expression: Any, place: str) -> Forms:
         """The expression's entries, by rows. `place` says where it stands, as the start of a sentence."""
         self._alive.append(expression)
-        for node in bottom_up([expression], self._done):
-            self._done[id(node)] = self._visit(node, place, expression)
+        try:
+            for node in bottom_up([expression], self._done):
+                self._done[id(node)] = self._visit(node, place, expression)
+        except RecursionError:  # CVXPY works out signs and curvatures by recursion
+            raise ModelError(
+                f"{place} is nested too deeply for CVXPY. Make the steps of the recursion variables, and link "
+                "them by constraints."
+            ) from None
         return as_forms(self._done[id(expression)])
 
     def _visit(self, node: Any, place: str, root: Any) -> Operand:
+        check_readable(node, place)
         if isinstance(node, Atom):
             return self._atom(node, place)
-        if not isinstance(node, cp.Constant | cp.Variable | cp.Parameter):
-            raise ModelError(f"{place} uses a {type(node).__name__}, which eqprog cannot read. Spell it out.")
         if isinstance(node, cp.Constant):
-            numbers = node.value.data if sp.issparse(node.value) else node.value
-            if np.iscomplexobj(numbers) or np.isnan(numbers).any():
-                what = "complex numbers" if np.iscomplexobj(numbers) else "NaN"
-                raise ModelError(f"{place} has {what} in its data: {excerpt(root)}. Put real numbers there.")
+            if np.isnan(node.value.data if sp.issparse(node.value) else node.value).any():
+                raise ModelError(f"{place} has NaN in its data: {excerpt(root)}. Put real numbers there.")
             return node.value
         if node.id not in self.entries:
             if isinstance(node, cp.Variable):
@@ -70,11 +86,12 @@ class Lowering:
                     f"{place} uses the variable {node.name()!r}, which nobody controls. Add it to a player's "
                     "controls, make it a market's price, or make it a cp.Parameter."
                 )
-            if node.is_complex():
-                raise ModelError(f"{place} uses the complex parameter {node.name()!r}. Use real numbers.")
+            reserve(node.id)
             self.entries[node.id] = self.graph.inputs(node.size)
             self.parameters.append(node)
-        return Forms.of(self.entries[node.id])
+        if isinstance(node, cp.Variable):
+            self._varying.add(id(node))
+        return Forms.of(self.entries[node.id]) if node.size else np.zeros(node.shape)
 
     def _atom(self, node: Any, place: str) -> Operand:
         values = [self._operand(operand, node) for operand in operands(node)]
@@ -88,14 +105,32 @@ class Lowering:
             raise ModelError(f"{place} divides by zero in {excerpt(node)}. Check the data.")
         if any(isinstance(value, Forms) for value in values):
             first = self.graph.size
-            forms = _rule(type(node))(self.graph, node, values)
+            forms = self._forms(node, values, place)
             if self.graph.size > first:
                 self.sources.append((first, node))
             return forms
-        value = apply_atom(node, values)
+        if isinstance(node, AddExpression):
+            value = np.broadcast_to(rounded_sum(list(map(dense, values))), node.shape)
+        else:
+            value = apply_atom(node, values)
         if np.isnan(value).any():
             raise ModelError(f"{place} has no value: {excerpt(node)} is NaN. Check the data.")
         return value
+
+    def _forms(self, node: Any, values: list[Operand], place: str) -> Forms:
+        if self._varying.isdisjoint(map(id, operands(node))):
+            return _rule(type(node), False)(self.graph, node, values)
+        self._varying.add(id(node))
+        check_usable(node, place)
+        if isinstance(node, cp.perspective):
+            choices = join([self.entries[variable.id] for variable in node.args[1:]])
+            scale, function = map(as_forms, values)
+            forms, implied = lower_perspective(self.graph, node, function, scale, choices, self.restrictions)
+        else:
+            forms = _rule(type(node), True)(self.graph, node, values)
+            implied = restrictions_of(node, values, forms)
+        self.restrictions += implied
+        return forms
 
     def _operand(self, node: Any, user: Any) -> Operand:
         """A lowered operand. Long sums that several expressions share, such as a price, get pinned."""
@@ -115,14 +150,15 @@ def as_rows(constraint: Any, place: str) -> tuple[Any, bool]:
     if isinstance(constraint, cones.NonNeg):
         return -args[0], False
     if isinstance(constraint, cones.PSD):
-        matrices = [args[0][index] for index in np.ndindex(args[0].shape[:-2])]
-        return cp.reshape(
-            cp.hstack([cp.lambda_max(-m) for m in matrices]), args[0].shape[:-2], order="C"
-        ), False
+        if not args[0].size:
+            return cp.Constant(np.zeros(0)), False
+        return cp.lambda_max(symmetric_part(-args[0])), False
     if isinstance(constraint, cones.SOC):
         return cp.norm(args[1], 2, axis=constraint.axis if args[1].ndim == 2 else None) - args[0], False
     if isinstance(constraint, cones.ExpCone):
         return cp.rel_entr(args[1], args[2]) + args[0], False
+    if isinstance(constraint, cones.RelEntrConeQuad):
+        return cp.rel_entr(args[0], args[1]) - args[2], False
     if isinstance(constraint, cones.PowCone3D):
         x, y, z = (cp.vec(arg, order="C") for arg in args)
         alpha = cp.vec(constraint.alpha, order="C")
@@ -130,7 +166,4 @@ def as_rows(constraint: Any, place: str) -> tuple[Any, bool]:
     if isinstance(constraint, cones.PowConeND):
         axis = constraint.axis if args[0].ndim == 2 else None
         return cp.abs(args[1]) - cp.prod(power(args[0], constraint.alpha), axis=axis), False
-    raise ModelError(
-        f"{place} is a {type(constraint).__name__}, which is not a convex constraint that eqprog knows. "
-        "State it with <=, >= or ==; for a choice among a few actions, use finite_game."
-    )
+    refuse_constraint(constraint, place)

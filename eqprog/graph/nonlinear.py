@@ -1,6 +1,7 @@
 """CVXPY's nonlinear atoms, lowered to the graph's few operations."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -19,8 +20,22 @@ from eqprog.arrays import Array
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, fold
 from eqprog.graph.graph import Graph
-from eqprog.graph.linear import Operand, Rule, as_forms, broadcast, groups_of, matrix_product, positions
+from eqprog.graph.linear import (
+    Operand,
+    Rule,
+    as_forms,
+    broadcast,
+    cumulative,
+    groups_of,
+    matrix_product,
+    positions,
+)
+from eqprog.graph.numerics import mean_weights, slices
 from eqprog.language.atoms import Exponentiation
+
+# Added to huber's threshold, by which its argument is divided. It changes no threshold but zero, and no quotient
+# overflows.
+_LEAST_THRESHOLD = 1e-100
 
 
 def filled(like: Forms, value: float) -> Forms:
@@ -31,12 +46,32 @@ def absolute(graph: Graph, a: Forms) -> Forms:
     return graph.apply(op.MAX, a, -a)
 
 
-def _reduce(graph: Graph, operation: op.Operation, forms: Forms, groups: Array) -> Forms:
-    def join(a: Forms, b: Forms, _: Array) -> Forms:
-        return graph.times(a, b) if operation is op.PRODUCT else graph.apply(operation, a, b)
+def _join(graph: Graph, operation: op.Operation, a: Forms, b: Forms) -> Forms:
+    """A product, or another operation on two forms. In a maximum, a form that is −∞ is absent."""
+    if operation is op.PRODUCT:
+        return graph.times(a, b)
+    if operation is not op.MAX or not (absent := (a.const == -np.inf) | (b.const == -np.inf)).any():
+        return graph.apply(operation, a, b)
+    both, one = (~absent).nonzero()[0], absent.nonzero()[0]
+    other = Forms.stack([a, b]).take(one + len(a) * (a.const[one] == -np.inf))
+    return Forms.assemble(len(a), [(both, graph.apply(operation, a.take(both), b.take(both))), (one, other)])
 
+
+def _reduce(graph: Graph, operation: op.Operation, forms: Forms, groups: Array) -> Forms:
     order = groups.argsort(kind="stable")
-    return fold(join, forms.take(order), groups[order])
+    return fold(lambda a, b, _: _join(graph, operation, a, b), forms.take(order), groups[order])
+
+
+def running(operation: op.Operation, graph: Graph, forms: Forms, length: int) -> Forms:
+    """Running products or maxima down `length` rows of forms: first over pairs of rows, so the depth is logarithmic."""
+    if length == 1:
+        return forms
+    grid = np.arange(len(forms)).reshape(length, -1)
+    odd, even = grid[1::2].ravel(), grid[2::2].ravel()
+    pairs = _join(graph, operation, forms.take(odd - grid.shape[1]), forms.take(odd))
+    to_odd = running(operation, graph, pairs, length // 2)
+    to_even = _join(graph, operation, to_odd.take(np.arange(even.size)), forms.take(even))
+    return Forms.stack([forms.take(grid[0]), to_odd, to_even]).take(np.r_[grid[0], odd, even].argsort())
 
 
 def _elementwise(formula: Callable[..., Forms]) -> Rule:
@@ -88,24 +123,50 @@ def _pnorm(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
 
 
 def _geo_mean(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
-    # Early releases of CVXPY 1.9 have no axis, and leave out the entries without weight themselves.
-    axis, kept = getattr(node, "axis", None), getattr(node, "_keep", slice(None))
-    axes = range(node.args[0].ndim) if axis is None else np.atleast_1d(axis)
-    source = np.moveaxis(positions(node.args[0]), axes, range(len(axes)))
-    rest = source.shape[len(axes) :]
-    source = source.reshape((-1, *rest), order="F")[kept].reshape(len(node.w), -1)
-    weights = np.array([float(weight) for weight in node.w]).repeat(node.size)
-    factors = graph.power(operands[0].take(source.ravel()), Forms.constant(weights))
-    return _reduce(graph, op.PRODUCT, factors, np.tile(np.arange(node.size), len(node.w)))
+    kept, weights = mean_weights(node)
+    source = slices(node, positions(node.args[0]))[:, kept]
+    factors = graph.power(operands[0].take(source.ravel()), Forms.constant(np.tile(weights, node.size)))
+    return _reduce(graph, op.PRODUCT, factors, np.arange(node.size).repeat(weights.size))
+
+
+def _geometric_product(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
+    inner = node.A.shape[-1]
+    sizes = node.A.size // inner, inner, node.args[0].size // inner
+    logs = graph.apply(op.LOG, as_forms(operands[0]))
+    return graph.apply(op.EXP, matrix_product(graph, operands[1], logs, sizes))
+
+
+def _distance_ratio(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
+    x, groups = as_forms(operands[0]), np.zeros(node.args[0].size, dtype=np.intp)
+    ends = (end.take(np.arange(len(x)) % len(end)) for end in map(as_forms, operands[1:]))
+    above, below = (euclidean_norm(graph, x - end, groups) for end in ends)
+    return graph.times(above, graph.power(below, -1.0))
 
 
 def _huber(graph: Graph, a: Forms, threshold: Forms) -> Forms:
-    unit = graph.apply(op.HUBER, graph.times(a, graph.power(threshold, -1.0)))
+    if (threshold.const == np.inf).all():
+        return graph.power(a, 2.0)
+    unit = graph.apply(op.HUBER, graph.times(a, graph.power(threshold + _LEAST_THRESHOLD, -1.0)))
     return graph.times(unit, graph.power(threshold, 2.0))
 
 
 def _tanh(graph: Graph, a: Forms) -> Forms:
-    return graph.power(graph.apply(op.EXP, a * 2.0) + 1.0, -1.0) * -2.0 + 1.0
+    """2 / (1 + exp(−2a)) − 1, with the denominator in logarithms, where it cannot overflow."""
+    return graph.apply(op.EXP, -graph.apply(op.LOG_ADD_EXP, a * -2.0, filled(a, 0.0))) * 2.0 - 1.0
+
+
+def _sinh(graph: Graph, a: Forms) -> Forms:
+    return graph.apply(op.EXP, a - np.log(2)) - graph.apply(op.EXP, -a - np.log(2))
+
+
+def _asinh(graph: Graph, a: Forms) -> Forms:
+    """With h = √(1 + a²), a + h is (1 + h + a) / (1 + h − a), in which no digits cancel down to log 0."""
+    h = graph.apply(op.HYPOT, a, filled(a, 1.0))
+    return graph.apply(op.LOG, h + a + 1.0) - graph.apply(op.LOG, h - a + 1.0)
+
+
+def _atanh(graph: Graph, a: Forms) -> Forms:
+    return (graph.apply(op.LOG, a + 1.0) - graph.apply(op.LOG, -a + 1.0)) * 0.5
 
 
 def _tan(graph: Graph, a: Forms) -> Forms:
@@ -128,7 +189,9 @@ _FORMULAS: dict[type, Callable[..., Forms]] = {
     trig.cos: lambda graph, a: graph.apply(op.SINE, a + np.pi / 2),
     trig.tan: _tan,
     hyperbolic.tanh: _tanh,
-    hyperbolic.sinh: lambda graph, a: (graph.apply(op.EXP, a) - graph.apply(op.EXP, -a)) * 0.5,
+    hyperbolic.sinh: _sinh,
+    hyperbolic.asinh: _asinh,
+    hyperbolic.atanh: _atanh,
 }
 
 NONLINEAR_RULES: dict[type, Rule] = {
@@ -145,6 +208,10 @@ NONLINEAR_RULES: dict[type, Rule] = {
     norm_inf: lambda graph, node, operands: _reduce(
         graph, op.MAX, absolute(graph, operands[0]), groups_of(node)
     ),
+    cp.cummax: cumulative(partial(running, op.MAX)),
+    cp.cumprod: cumulative(partial(running, op.PRODUCT)),
+    cp.gmatmul: _geometric_product,
+    cp.dist_ratio: _distance_ratio,
     Pnorm: _pnorm,
     GeoMean: _geo_mean,
     QuadForm: _quad_form,

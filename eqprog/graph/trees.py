@@ -6,19 +6,33 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
+from cvxpy.atoms.atom import Atom
+from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.elementwise.power import Power
-from cvxpy.expressions.leaf import Leaf
+from cvxpy.constraints.constraint import Constraint
 
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, excerpt
+from eqprog.graph.numerics import apply_atom, dense, rounded_sum
+from eqprog.graph.refusals import check_readable
+from eqprog.language.atoms import Exponentiation, Given
+
+# The operands that CVXPY keeps as attributes. Each follows the atom's first argument.
+_ATTRIBUTES = {Power: "p", cp.huber: "M", cp.gmatmul: "A", cp.perspective: "f"}
+_WITH_ATTRIBUTES = tuple(_ATTRIBUTES)
 
 
 def operands(node: Any) -> list[Any]:
     """A node's arguments, with those that CVXPY keeps as attributes."""
-    if isinstance(node, Power):
-        return [node.args[0], node.p]
-    return [node.args[0], node.M] if type(node) is cp.huber else node.args
+    if isinstance(node, _WITH_ATTRIBUTES):
+        return [
+            node.args[0],
+            next(getattr(node, a) for kind, a in _ATTRIBUTES.items() if isinstance(node, kind)),
+        ]
+    return node.args if isinstance(node, Atom | Constraint) else []
 
 
 def bottom_up(roots: Iterable[Any], done: Container[int] = ()) -> Iterator[Any]:
@@ -35,8 +49,22 @@ def bottom_up(roots: Iterable[Any], done: Container[int] = ()) -> Iterator[Any]:
             stack.extend((operand, False) for operand in operands(node)[::-1])
 
 
-def dense(value: Any) -> Array:
-    return value.toarray() if sp.issparse(value) else np.asarray(value)
+def without_given(roots: list[Any]) -> list[Any]:
+    """The expressions or constraints with each `given(e)` replaced by e. All other nodes are shared."""
+    rebuilt: dict[int, Any] = {}
+    for node in bottom_up(roots):
+        if not isinstance(node, Given) and not any(id(operand) in rebuilt for operand in operands(node)):
+            continue
+        args = [rebuilt.get(id(arg), arg) for arg in node.args]
+        if isinstance(node, Atom) and not isinstance(node, Given):
+            twin = object.__new__(type(node))  # an atom's own `copy` may forget `keepdims` and the like
+            vars(twin).update(
+                {key: rebuilt.get(id(item), item) for key, item in vars(node).items()}, args=args
+            )
+            rebuilt[id(node)] = twin
+        else:
+            rebuilt[id(node)] = args[0] if isinstance(node, Given) else node.copy(args)
+    return [rebuilt.get(id(root), root) for root in roots]
 
 
 def parameter_value(parameter: cp.Parameter) -> Array:
@@ -61,39 +89,125 @@ def parameter_value(parameter: cp.Parameter) -> Array:
     return value
 
 
-def apply_atom(node: Any, values: list[Any]) -> Array:
-    """The atom's value on the values of its `operands`."""
-    if isinstance(node, Power):
-        result = np.power(dense(values[0]).astype(float), values[1])
-    elif type(node) is cp.huber:
-        size = np.abs(values[0])
-        result = np.where(size <= values[1], size**2, values[1] * (2 * size - values[1]))
-    elif type(node) is multiply:
-        a, b = map(dense, values)  # a good with no weight in a utility may go unconsumed
-        result = np.where(((a == 0) & np.isinf(b)) | ((b == 0) & np.isinf(a)), 0.0, a * b)
-    elif type(node) is cp.MulExpression:
-        result = dense(node.numeric(values))
-        if np.isnan(result).any():  # likewise in a dot product
-            result = node.numeric([np.clip(dense(value), -1e290, 1e290) for value in values])
-            result = np.where(np.abs(result) > 1e250, result * np.inf, result)
-    else:
-        result = node.numeric(list(map(dense, values)))
-    return dense(result).reshape(node.shape)
-
-
 def evaluate(roots: list[Any], values: Mapping[int, Array]) -> list[Array]:
-    """The expressions' values by CVXPY's own arithmetic, where `values` holds the leaves' by their `.id`."""
-    known: dict[int, Any] = {}
+    """The expressions' values, where `values` holds the leaves' by their `.id`.
+
+    What has no value is NaN: 0/0, 1^∞, log 0, and all that passed through a division by zero or an overflow. Only an
+    infinity in the data stays one. A term whose weight is a zero in the data is absent, as in 0 × log 0.
+    """
+    evaluation = _Evaluation(values)
     with np.errstate(all="ignore"):
         for node in bottom_up(roots):
-            if isinstance(node, cp.Constant):
-                known[id(node)] = node.value
-            elif not isinstance(node, Leaf):
-                known[id(node)] = apply_atom(node, [known[id(operand)] for operand in operands(node)])
-            elif node.id in values:
-                known[id(node)] = values[node.id]
-            elif isinstance(node, cp.Parameter):
-                known[id(node)] = parameter_value(node)
-            else:
-                raise ModelError(f"{excerpt(node)} is not a variable of this model, so it has no value here.")
-    return [np.array(dense(known[id(root)]), dtype=float) for root in roots]
+            evaluation.visit(node)
+    return [np.array(dense(evaluation.known[id(root)]), dtype=float) for root in roots]
+
+
+class _Evaluation:
+    """What is known of each node, by its `id()`."""
+
+    def __init__(self, values: Mapping[int, Array]) -> None:
+        self.values = values
+        self.known: dict[int, Any] = {}
+        self._literal: set[int] = set()  # made of constants alone
+        self._varying: set[int] = set()  # with a variable in it
+        self._broken: set[int] = set()  # without a value whatever is chosen, which no zero weight excuses
+        self._presence: dict[int, Any] = {}
+
+    def visit(self, node: Any) -> None:
+        check_readable(node, "The expression")
+        self.known[id(node)] = self._atom(node) if isinstance(node, Atom) else self._leaf(node)
+
+    def _leaf(self, node: Any) -> Any:
+        if isinstance(node, cp.Constant):
+            self._literal.add(id(node))
+            return node.value
+        if isinstance(node, cp.Parameter):
+            return self.values[node.id] if node.id in self.values else parameter_value(node)
+        if node.id not in self.values or np.shape(self.values[node.id]) != node.shape:
+            raise ModelError(f"{excerpt(node)} is not a variable of this model, so it has no value here.")
+        self._varying.add(id(node))
+        return self.values[node.id]
+
+    def _atom(self, node: Any) -> Array:
+        keys = [id(operand) for operand in operands(node)]
+        args = [self.known[key] for key in keys]
+        if self._literal.issuperset(keys):
+            self._literal.add(id(node))
+        for kind in (self._varying, self._broken):
+            if not kind.isdisjoint(keys):
+                kind.add(id(node))
+        if isinstance(node, cp.perspective):
+            return self._perspective(node, args[0].item())
+        if isinstance(node, AddExpression) and len(self._literal.intersection(keys)) > 1:
+            numbers = [dense(self.known[key]) for key in keys if key in self._literal]
+            args = [rounded_sum(numbers), *(self.known[key] for key in keys if key not in self._literal)]
+        result = apply_atom(node, args)
+        return result if np.isfinite(result).all() else self._with_care(node, args, result)
+
+    def _perspective(self, node: Any, scale: float) -> Array:
+        """s · f(x / s). At s = 0 it is the recession function, if that was given."""
+        if scale > 0:
+            shrunk = {variable.id: self.values[variable.id] / scale for variable in node.args[1:]}
+            return scale * evaluate([node.f], {**self.values, **shrunk})[0].reshape(node.shape)
+        if scale == 0 and node.f_recession is not None:
+            return evaluate([node.f_recession], self.values)[0].reshape(node.shape)
+        return np.full(node.shape, np.nan)
+
+    def _with_care(self, node: Any, args: list[Any], result: Array) -> Array:
+        """Settle the entries of a result that are not finite."""
+        if isinstance(node, MulExpression | cp.kron | cp.conv | cp.convolve):
+            result = self._product(node, args)
+        inherited: Any = False
+        entrywise = isinstance(node, Elementwise | AddExpression | DivExpression | cp.multiply)
+        for infinite in map(np.isinf, map(_numbers, args)):
+            inherited = inherited | (
+                infinite if entrywise and infinite.shape == node.shape else infinite.any()
+            )
+        result = np.where(np.isinf(result) & ~inherited, np.nan, result)
+        if isinstance(node, DivExpression):
+            above, below = (dense(self._present(arg)) for arg in node.args)
+            absent = (above == 0) & (below != 0) & (id(node) not in self._broken)
+            result = np.where(absent, 0.0, np.where(dense(args[1]) == 0, np.nan, result))
+        if np.isnan(result).any() and self._is_fault_of_data(node, args):
+            self._broken.add(id(node))
+        return result
+
+    def _product(self, node: Any, args: list[Any]) -> Array:
+        """NaN only where a factor without a value meets one that the data do not make zero."""
+        gaps = [arg * 0.0 if sp.issparse(arg) else np.isnan(arg) * 1.0 for arg in args]
+        spoiled = np.zeros(node.shape)
+        for k, weight in enumerate(node.args):
+            selects = type(node) is MulExpression and id(weight) in self._literal  # its zeros are no terms
+            excuses = selects or id(node.args[1 - k]) not in self._broken
+            present = self._present(weight) if excuses else np.ones(weight.shape)
+            spoiled += apply_atom(node, [present, gaps[1]] if k == 0 else [gaps[0], present])
+        rest = [arg if sp.issparse(arg) else np.where(np.isnan(arg), 0.0, arg) for arg in args]
+        return np.where(spoiled != 0, np.nan, apply_atom(node, rest))
+
+    def _is_fault_of_data(self, node: Any, args: list[Any]) -> bool:
+        if isinstance(node, DivExpression):
+            return not dense(self._present(node.args[1])).all()
+        if isinstance(node, Power | Exponentiation):
+            pole = (dense(self._present(node.args[0])) == 0) & (args[1] < 0)
+            if pole.any() or not np.isfinite(args[1]).all():
+                return True
+        if id(node) in self._varying or any(np.isnan(_numbers(arg)).any() for arg in args):
+            return False
+        return not isinstance(node, cp.log)  # shares s in the data may be zero in s × log s
+
+    def _present(self, root: Any) -> Any:
+        """0 for each entry that the data make zero whatever is chosen, and 1 for any other."""
+        for node in bottom_up([root], self._presence):
+            present = self.known[id(node)]
+            if id(node) in self._varying:
+                below = [self._presence[id(arg)] for arg in operands(node)]
+                if isinstance(node, DivExpression):
+                    below[1] = np.ones(node.args[1].shape)
+                linked = apply_atom(node, below) if isinstance(node, AffAtom) else 1.0
+                present = np.abs(linked) + np.abs(present)
+            self._presence[id(node)] = (present != 0) * 1.0
+        return self._presence[id(root)]
+
+
+def _numbers(value: Any) -> Array:
+    return value.data if sp.issparse(value) else np.asarray(value)

@@ -178,7 +178,11 @@ class Players(Agent):
             )
 
     def _check_rows(self, item: Any, role: str, remedy: str) -> None:
-        shape = item.args[0].shape if isinstance(item, Constraint) and item.shape == () else item.shape
+        shape = item.shape
+        if isinstance(item, cp.ExpCone | cp.RelEntrConeQuad | cp.PowCone3D | cp.PowConeND):
+            shape = item.z.shape  # a row for each cone, where CVXPY's shape runs over the parts of one
+        elif isinstance(item, Constraint) and shape == ():
+            shape = item.args[0].shape
         if self.count > 1 and shape[:1] != (self.count,):
             raise ModelError(
                 f"{self.title} has {self.count} players, but {role} has shape {shape}. {remedy}."

@@ -149,8 +149,8 @@ def test_the_start_picks_the_branch_whoever_solves(side):
 
 
 def test_a_thread_compiles_once_for_all_its_stretches(monkeypatch):
-    made, declare = [], workers.Declaration
-    monkeypatch.setattr(workers, "Declaration", lambda *parts: made.append(parts) or declare(*parts))
+    made, unpack = [], workers._unpack
+    monkeypatch.setattr(workers, "_unpack", lambda parcel: made.append(parcel) or unpack(parcel))
     taxes = np.linspace(0, 9, 60)
     with ThreadPoolExecutor(3) as pool:
         assert_allclose(outputs(duopoly().sweep({"tax": taxes}, executor=pool)), even_split(taxes))
