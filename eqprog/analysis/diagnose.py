@@ -7,20 +7,25 @@ from typing import Any
 import numpy as np
 
 from eqprog.analysis.aside import aside
-from eqprog.analysis.diagnosis.faces import is_only_solution
+from eqprog.analysis.diagnosis.faces import is_isolated, is_only_solution
 from eqprog.analysis.diagnosis.properties import Properties
 from eqprog.analysis.diagnosis.result import Diagnosis, Finding
+from eqprog.analysis.diagnosis.root import CLEARLY, Root
 from eqprog.analysis.equilibria import Hunt
 from eqprog.arrays import Array
 from eqprog.errors import ModelError, NotConverged
 from eqprog.newton.system import System
+from eqprog.solve.extents import ROUNDING
 from eqprog.solve.options import Options
 from eqprog.solve.refusals import NoDerivative
 from eqprog.solve.solution import Solution
 from eqprog.solve.solver import Solver
 from eqprog.solve.tangent import NEGLIGIBLE, Jump
 
-_APART = 1e-2  # two equilibria count as two beyond this relative distance, which no solver's error explains
+_APART = (
+    1e-3  # of its size. Rounding moves a root that far only where the conditions are flat to twelve digits
+)
+_ROUGHLY_APART = 1e-2  # the same for the points of a conic solver
 _SECONDS = 20.0  # for each solve
 
 
@@ -34,7 +39,7 @@ def diagnose(solver: Solver, solution: Any, start: Array | None) -> Diagnosis:
             raise ModelError("This point is not an equilibrium. Call diagnose() without it.")
     data = declaration.data() if solution is None else solution._outcome.data
     with aside(solver), np.errstate(all="ignore"):
-        properties = Properties(declaration, solver.system(data), solver.feasibility)
+        properties = Properties(declaration, solver.system(data))
         findings = {
             name: getattr(properties, name) for name in ("convex", "skew_symmetric", "monotone", "potential")
         }
@@ -53,16 +58,20 @@ def _uniqueness(
             known = solver.solve(options, system.data, start if known is None else known._outcome.point)
         except NotConverged as failure:
             return Finding(None, f"It is not known that there is any. {failure.solution.remark}")
-    if reason := _why_unique(properties, known):
+    root = _root(known)
+    if reason := _why_unique(properties, known, root):
         common = " It is the only one at which all pay the same price for each shared constraint."
         return Finding(True, reason + common * bool(solver.declaration.game.shared.size))
     first, doubtful = known._outcome.point, None
     for solution in _others(solver, options, system, known, start):
         other = solution._outcome.point
-        if (np.abs(other - first) > _APART * (np.abs(first) + properties.structure.scale)).any():
+        far = (np.abs(other - first) > _ROUGHLY_APART * (np.abs(first) + properties.structure.scale)).any()
+        apart = _are_apart(root, _root(solution)) if system.conditions.exact else far
+        if apart and known.status == solution.status == "certified":
             where = properties.between((first, other))
-            if known.status == solution.status == "certified":
-                return properties.refuted(f"Two certified equilibria differ, {where}.", first, other)
+            return properties.refuted(f"Two certified equilibria differ, {where}.", first, other)
+        if apart or far:
+            where = properties.between((first, other))
             doubtful = Finding(None, f"Probably not: two points pass every test short of a proof, {where}.")
     if doubtful:
         return doubtful
@@ -92,28 +101,47 @@ def _others(
         yield from Hunt(solver, options, system.data, np.random.default_rng(0)).run(start, starts)
 
 
-def _why_unique(properties: Properties, solution: Solution) -> str:
+def _root(solution: Solution) -> Root | None:
+    with suppress(NoDerivative):  # raised where the conditions cannot be linearised
+        return Root.near(solution._tangent)
+    return None
+
+
+def _are_apart(one: Root | None, other: Root | None) -> bool:
+    """Whether rounding cannot have made two roots of one: they differ in their leading digits, or are isolated."""
+    if one is None or other is None:
+        return False
+    count = one.system.choices
+    gaps, sizes = np.abs(one.unknowns - other.unknowns)[:count], np.maximum(one.sizes, other.sizes)[:count]
+    if (gaps > _APART * sizes).any():
+        return True
+    differ = (
+        gaps > CLEARLY * ROUNDING * sizes + one.uncertainty[0][:count] + other.uncertainty[0][:count]
+    ).any()
+    return bool(differ) and is_isolated(one) and is_isolated(other)
+
+
+def _why_unique(properties: Properties, solution: Solution, root: Root | None) -> str:
     """The proof that there is no other equilibrium, if there is one."""
     if solution.status != "certified":
         return ""
-    with suppress(NoDerivative):  # raised where the conditions cannot be linearised
-        if reason := _by_monotonicity(properties, solution):
-            return reason
-        if properties.structure.system.tape.is_affine and is_only_solution(solution._tangent.point):
-            return "One was found and certified, and no other set of binding constraints gives a second."
+    if reason := _by_monotonicity(properties, root):
+        return reason
+    if root and root.system.tape.is_affine and is_only_solution(root):
+        return "One was found and certified, and no other set of binding constraints gives a second."
     return ""
 
 
-def _by_monotonicity(properties: Properties, solution: Solution) -> str:
+def _by_monotonicity(properties: Properties, root: Root | None) -> str:
     """In a convex model with fixed constraints, the equilibria solve one variational inequality."""
     structure = properties.structure
     if not (properties.convex.holds and structure.has_fixed_constraints):
         return ""
     if properties.is_strictly_monotone:
         return "One was found and certified, and strong monotonicity rules out a second."
-    if properties.monotone.holds and solution._tangent.is_isolated():
+    if properties.monotone.holds and root and is_isolated(root):
         return "A monotone model's equilibria form a convex set, and the one that was certified is isolated."
     sign = structure.reweighted_sign()
-    if sign.definite or (sign.semidefinite and solution._tangent.is_isolated()):
+    if sign.definite or (sign.semidefinite and root and is_isolated(root)):
         return "One was found and certified, and with each payoff in suitable units, monotonicity rules out a second."
     return ""

@@ -24,7 +24,7 @@ def imbalances(declaration: Declaration, values: Mapping[int, Array]) -> dict[st
     agents = declaration.agents
     own = {f"{agent.name}.{key}": item for agent in agents for key, item in agent.constraints.items()}
     constraints = {name: bare(item) for name, item in (own | declaration.shared).items()}
-    rows = evaluate(
+    rows = _evaluate(
         [as_rows(item, f"The constraint {name!r}")[0] for name, item in constraints.items()], values
     )
     found = {}
@@ -32,12 +32,19 @@ def imbalances(declaration: Declaration, values: Mapping[int, Array]) -> dict[st
         written = declaration.notes.greater_first.get(name)
         found[name] = np.where(_greater_first(constraint) if written is None else written, -row, row)
     markets = {agent.name: agent for agent in agents if isinstance(agent, Market)}
-    excesses = evaluate([market.excess for market in markets.values()], values)
+    excesses = _evaluate([market.excess for market in markets.values()], values)
     for (name, market), excess in zip(markets.items(), excesses, strict=True):
         while name in found or markets.get(name, market) is not market:
             name += ".market"
         found[name] = np.resize(excess, market.price.shape)
     return {name: value + 0.0 for name, value in found.items()}
+
+
+def _evaluate(expressions: list[Any], values: Mapping[int, Array]) -> list[Array]:
+    """A point of a sweep that failed is all NaN, at which some atoms, such as eigenvalues, raise errors."""
+    if any(np.isnan(value).any() for value in values.values()):
+        return [np.full(expression.shape, np.nan) for expression in expressions]
+    return evaluate(expressions, values)
 
 
 def _greater_first(constraint: Any) -> bool:

@@ -105,10 +105,11 @@ def _stuck(matrix: Any, signed: Array) -> Array:
     if found is None:
         return np.zeros(width, dtype=bool)
     weights = -found.eqlin.marginals
-    weights[np.abs(weights) < np.finfo(float).eps * width * np.abs(weights).max(initial=0.0)] = 0.0
+    weights[np.abs(weights) < _EXACT * np.abs(weights).max(initial=0.0)] = 0.0
     sums, terms = matrix.T @ weights, abs(matrix).T @ np.abs(weights)
     sound = (np.where(signed, -sums, np.abs(sums)) <= _EXACT * terms).all()
-    return sound & signed & (sums > _SINGULAR * terms)
+    # What was allowed to cancel in the largest sum could outweigh a small one.
+    return sound & signed & (sums > _SINGULAR * terms.max())
 
 
 def linear_program(costs: Array, matrix: Any, right: Array, lower: Array, upper: Array) -> Any:

@@ -106,30 +106,28 @@ class _Adjoints:
         pass_down(seeds, reach.own)
         for number, part in reversed(list(enumerate(reach.layers))):
             adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged().pruned()
-            for forms, own in zip(
-                self._through(part.layer.select(part.rows), adjoints), part.own, strict=True
-            ):
+            for forms, own in zip(self._through(part.layer, part.rows, adjoints), part.own, strict=True):
                 pass_down(forms, own)
         return Forms.assemble(choices.size, arriving[-1])
 
-    def _through(self, layer: Layer, adjoints: Forms) -> list[Forms]:
-        """The adjoints of a layer's arguments."""
+    def _through(self, layer: Layer, rows: Array, adjoints: Forms) -> list[Forms]:
+        """The adjoints of the arguments in some rows of a layer."""
         if is_opaque(layer):
             return [_times(adjoints, np.nan)] * len(layer.args)
-        value, args = self._values[layer.out], [arg.at(self._values) for arg in layer.args]
+        value, args = self._values[layer.out[rows]], [arg.at(self._values)[rows] for arg in layer.args]
         slopes = layer.operation.slopes(value, *args)
         if layer.operation not in op.KINKS:
             return [_times(adjoints, slope) for slope in slopes]
-        error = sum(absolute_at(arg, self._errors) for arg in layer.args)
+        error = sum(absolute_at(arg, self._errors)[rows] for arg in layer.args)
         if layer.operation is not op.MAX:  # at its tip, a norm's slopes fill a disc, which has no vertices
             return [_times(adjoints, np.where(value <= error, np.nan, slope)) for slope in slopes]
         tied = (np.abs(args[0] - args[1]) <= error) & ((adjoints.lengths > 0) | (adjoints.const != 0))
-        rows = tied.nonzero()[0]
-        first, second = map(Forms.of, self.width + np.arange(2 * rows.size).reshape(2, -1))
-        self.width += 2 * rows.size
-        self.splits.append(first + second - adjoints.take(rows))
+        ties = tied.nonzero()[0]
+        first, second = map(Forms.of, self.width + np.arange(2 * ties.size).reshape(2, -1))
+        self.width += 2 * ties.size
+        self.splits.append(first + second - adjoints.take(ties))
         return [
-            _times(adjoints, slope * ~tied) + part.grouped(rows, tied.size)
+            _times(adjoints, slope * ~tied) + part.grouped(ties, tied.size)
             for slope, part in zip(slopes, (first, second), strict=True)
         ]
 

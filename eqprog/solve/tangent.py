@@ -7,6 +7,7 @@ All is in the system's typical sizes.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,7 @@ from eqprog.arrays import Array
 from eqprog.newton.linear import HELD, Matrix, Singular, Solve
 from eqprog.newton.search import Search
 from eqprog.newton.system import FLOOR, Point, System
-from eqprog.solve.slopes import TIED, seams
+from eqprog.solve.slopes import TIED
 
 NEGLIGIBLE = 1e-7  # the share of a move or a push that counts as none
 _PROXIMAL = 1e-10
@@ -80,7 +81,7 @@ class Tangent:
         pressure = self.padded(np.where(np.abs(point.value) > TIED * point.magnitudes, point.value, 0.0))
         self.down, self.up = self.low & (pressure > 0), self.high & (pressure < 0)
         if system.conditions.has_kinks:
-            idle = self._slack_helpers()
+            idle = slack_helpers(system, self.matrix.absolute, self.down)
             self.low, self.down = self.low | idle, self.down | idle
         self.held = self.down | self.up | (self.low & self.high)
         self.loose = (self.low | self.high) & ~self.held
@@ -93,15 +94,6 @@ class Tangent:
         if point is None or point.residual > 1e-13:
             point = next(filter(None, Search(system, _POLISHED, lambda _: None).near(unknowns)), None)
         return None if point is None else Tangent(point)
-
-    def _slack_helpers(self) -> Array:
-        """The helpers of kinks that stand in slack constraints alone. They bear on nothing, and are held still."""
-        conditions, position = self.system.conditions, np.arange(self.size)
-        helpers = (position >= conditions.multipliers.stop) & (position < self.system.count)
-        stated = position < conditions.multipliers.stop
-        slack = stated & self.down & (position >= self.system.choices)
-        reads = sp.csr_array(sp.diags_array(1.0 * ~slack) @ self.matrix.absolute) > 0
-        return helpers & np.isinf(dijkstra(reads, indices=stated.nonzero()[0], min_only=True))
 
     def touches(self, levels: Array, among: Array | slice = slice(None)) -> Array:
         values = self.point.unknowns[among]
@@ -181,29 +173,19 @@ class Tangent:
         inward = np.where(self.loose, np.where(self.low, 3.0, -3.0), others)
         return [self._drift(centre), self._drift(-centre), self._drift(inward)]
 
-    def is_isolated(self) -> bool:
-        """Whether it is proved that no choice can move without upsetting the conditions."""
-        try:
-            still = all(np.abs(drift[: self.system.choices]).max() <= NEGLIGIBLE for drift in self.drifts)
-            return still and not self._is_on_seam() and not self._has_idle_kink()
-        except Jump:
-            return False
 
-    def _is_on_seam(self) -> bool:
-        """There the Jacobian speaks for one side only."""
-        system, game = self.system, self.system.conditions.game
-        choices, scale = self.point.unknowns[: system.choices], system.scale[: system.choices]
-        found = seams(game, game.graph, game.choices, game.data)
-        return bool(found and found.sharp(choices, system.data, 1e-3 * scale))
+def slack_helpers(system: System, absolute: Any, held: Array) -> Array:
+    """The helpers of kinks that stand in slack constraints alone. They bear on nothing, and are held still.
 
-    def _has_idle_kink(self) -> bool:
-        """Whether a kink's slope is left open, as in pos(x)² at 0. It then seems to hold what it does not."""
-        helpers = slice(self.system.conditions.multipliers.stop, self.system.count)
-        centre = np.zeros(self.size)
-        centre[helpers] = np.random.default_rng(0).normal(size=centre[helpers].size)
-        return self.system.conditions.has_kinks and any(
-            np.abs(self._drift(way)[helpers]).max() > NEGLIGIBLE for way in (centre, -centre)
-        )
+    `absolute` is the Jacobian with its entries taken positive, and `held` marks the unknowns pressed to a bound.
+    """
+    position, stop = np.arange(held.size), system.conditions.multipliers.stop
+    helpers, stated = (position >= stop) & (position < system.count), position < stop
+    if not helpers.any():
+        return helpers
+    slack = stated & held & (position >= system.choices)
+    reads = sp.csr_array(sp.diags_array(1.0 * ~slack) @ absolute) > 0
+    return helpers & np.isinf(dijkstra(reads, indices=stated.nonzero()[0], min_only=True))
 
 
 def _answered(move: Array, answers: bool) -> Array:

@@ -48,6 +48,13 @@ def test_a_failed_solve_shows_what_is_out_of_balance():
     assert best.imbalances["a.fixed"] == approx(2 * best[x] - 6)
 
 
+def test_a_point_of_a_sweep_without_any_solution_has_no_imbalances():
+    matrix, top = cp.Variable((3, 3), symmetric=True), cp.Parameter(value=1.0)
+    own = {"definite": matrix >> 0, "low": matrix >= 0, "top": matrix <= top}
+    model = ep.Model([ep.Player("p", matrix, minimize=cp.sum_squares(matrix), constraints=own)])
+    assert np.isnan(model.sweep({top: [-1]})[0].imbalances["p.definite"])
+
+
 def test_a_design_has_the_imbalances_at_its_own_parameters():
     x, a = cp.Variable(), cp.Parameter(value=1.0)
     model = ep.Model([ep.Player("p", x, minimize=(x - a) ** 2)], {"cap": x <= 5 * a})

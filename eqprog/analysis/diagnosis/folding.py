@@ -11,6 +11,7 @@ from eqprog.game.game import Game
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
 from eqprog.graph.graph import Graph, worth_naming
+from eqprog.solve.extents import ROUNDING
 
 # An entry is a choice or a total of v, a product of two affine forms, a monotone function of one affine form, an
 # affine form times another term, or anything else.
@@ -22,11 +23,17 @@ _FACTS = ("kind", "has_w", "has_v", "convex", "concave", "low", "high", "exponen
 
 def parallel(a: Forms, b: Forms) -> tuple[Array, Array]:
     """Where the terms of a are a multiple of those of b, and the multiples."""
-    count, width = len(a), int(max(a.col.max(initial=0), b.col.max(initial=0))) + 1
-    norm = sum_by(b.row, b.val**2, count)
-    factor = a.matrix(width).multiply(b.matrix(width)).sum(axis=1) / np.where(norm > 0, norm, 1.0)
-    rest = (a - b * factor).merged()
-    return (factor != 0) & ((rest - rest.const).sizes() <= 1e-11 * (a - a.const).sizes()), factor
+    a, b = a.merged().pruned(), b.merged().pruned()
+    both, factor = (a.lengths > 0) & (b.lengths > 0), np.zeros(len(a))
+    factor[both] = a.val[a.starts[both]] / b.val[b.starts[both]]
+    return both & (_difference(a, b * factor).lengths == 0), factor
+
+
+def _difference(a: Forms, b: Forms) -> Forms:
+    """a − b, without the terms that cancel to rounding."""
+    terms = a - b
+    rest, sizes = terms.merged(), Forms(terms.row, terms.col, np.abs(terms.val), terms.const).merged()
+    return rest.keep(np.abs(rest.val) > ROUNDING * sizes.val)
 
 
 class Folded:
@@ -210,8 +217,8 @@ class Folded:
         def through_total(a: Forms, entries: Array, slope: Array) -> Forms:
             """own · totalᵖ = totalᵖ⁺¹ − rivals · totalᵖ, as in isoelastic demand and contests."""
             total = self.first.read(entries)
-            rest = (a - total * slope).merged()
-            rest = rest.keep(~self.has_w[rest.col] & (np.abs(rest.val) > 1e-13 * a.sizes()[rest.row]))
+            rest = _difference(a, total * slope)
+            rest = rest.keep(~self.has_w[rest.col])
             known = (rest.lengths == 0, lambda r, e: (Forms.of(e) * r.const).pruned())
             lower = by_cases((rest, entries), [known], lambda r, e: self._times(r, Forms.of(e), SCALED))
             return self._power(total, self.exponent[entries] + 1, False) * slope + lower

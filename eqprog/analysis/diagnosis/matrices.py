@@ -1,4 +1,4 @@
-"""Square matrices that are sparse but for a few long products, and their signs on a subspace."""
+"""Square matrices that are sparse but for a few long products, and subspaces."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,55 +6,71 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eigh, orth
+from scipy.linalg import orth, qr, solve_triangular
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, lsqr
 
 from eqprog.analysis.diagnosis.folding import LARGE, parallel
 from eqprog.arrays import Array
-from eqprog.convex.quadratics import definite_factors
 from eqprog.graph.forms import Forms
+from eqprog.solve.extents import ROUNDING
+from eqprog.solve.freedom import balance
 
 DENSE = 1200  # up to this size, matrices are spelt out
-_ROUNDING = 1e-12  # an eigenvalue this small, against the terms that made it, is zero
-_CLEAR = 1e-9  # and from this size on it is positive beyond doubt
+_INDEPENDENT = 1e-6  # an equality nearer than this to a combination of the others is left out, which is safe
 
 
 @dataclass(frozen=True, eq=False)
 class Products:
-    """The matrix `sparse + leftᵀ right`. `terms` bounds each row and column sum of all that was added up."""
+    """The matrix leftᵀ right: a sum of products of two rows, of which the long ones are never spelt out."""
 
-    sparse: Any
     left: Any
     right: Any
-    terms: Array
 
-    @staticmethod
-    def of(left: Any, right: Any) -> "Products":
-        """leftᵀ right, in which a pair of long rows stays factored."""
-        long = np.diff(left.indptr).astype(np.intp) * np.diff(right.indptr) > LARGE
-        terms = abs(left).T @ abs(right).sum(axis=1) + abs(right).T @ abs(left).sum(axis=1)
-        return Products(sp.csr_array(left[~long].T @ right[~long]), left[long], right[long], terms)
+    @property
+    def size(self) -> int:
+        return self.left.shape[1]
+
+    @cached_property
+    def _is_long(self) -> Array:
+        return np.diff(self.left.indptr).astype(np.intp) * np.diff(self.right.indptr) > LARGE
+
+    @cached_property
+    def short(self) -> "Products":
+        return Products(self.left[~self._is_long], self.right[~self._is_long])
+
+    @cached_property
+    def long(self) -> "Products":
+        return Products(self.left[self._is_long], self.right[self._is_long])
+
+    @cached_property
+    def terms(self) -> Array:
+        """A bound on each row and column sum of all that is added up."""
+        left, right = abs(self.left), abs(self.right)
+        return left.T @ right.sum(axis=1) + right.T @ left.sum(axis=1)
 
     def __add__(self, other: "Products") -> "Products":
-        left, right = (
-            sp.vstack(pair, "csr") for pair in ((self.left, other.left), (self.right, other.right))
+        return Products(
+            sp.vstack([self.left, other.left], "csr"), sp.vstack([self.right, other.right], "csr")
         )
-        return Products(self.sparse + other.sparse, left, right, self.terms + other.terms)
 
     def __matmul__(self, vector: Array) -> Array:
-        return self.sparse @ vector + self.left.T @ (self.right @ vector)
+        return self.left.T @ (self.right @ vector)
+
+    def bound(self, vector: Array) -> Array:
+        """The matrix plus its transpose, times a vector, if nothing cancelled."""
+        left, right, sizes = abs(self.left), abs(self.right), np.abs(vector)
+        return left.T @ (right @ sizes) + right.T @ (left @ sizes)
 
     @cached_property
     def transposed(self) -> "Products":
-        return Products(self.sparse.T, self.right, self.left, self.terms)
+        return Products(self.right, self.left)
 
     def scaled(self, rows: Array, columns: Array) -> "Products":
-        first, second = sp.diags_array(rows), sp.diags_array(columns)
-        terms = self.terms * rows * columns
-        return Products(first @ self.sparse @ second, self.left @ first, self.right @ second, terms)
+        return Products(self.left @ sp.diags_array(rows), self.right @ sp.diags_array(columns))
 
     def dense(self) -> Array:
-        return self.sparse.toarray() + self.left.toarray().T @ self.right.toarray()
+        short, long = self.short, self.long
+        return (short.left.T @ short.right).toarray() + long.left.toarray().T @ long.right.toarray()
 
     def norm(self) -> float | None:
         """The spectral norm."""
@@ -66,8 +82,10 @@ class Products:
 
     def long_parts(self) -> tuple[bool, bool]:
         """Whether all the long products are symmetric, and whether positive semidefinite too."""
-        zeros = np.zeros(self.left.shape[0])
-        along, factor = parallel(Forms.from_matrix(self.left, zeros), Forms.from_matrix(self.right, zeros))
+        zeros = np.zeros(self.long.left.shape[0])
+        along, factor = parallel(
+            *(Forms.from_matrix(side, zeros) for side in (self.long.left, self.long.right))
+        )
         return bool(along.all()), bool((along & (factor > 0)).all())
 
 
@@ -107,6 +125,25 @@ class Subspace:
             return np.zeros((size, 0))
         return orth(self.normals.toarray().T, 1e-11) if rows * size <= 2 * DENSE**2 or size <= DENSE else None
 
+    @cached_property
+    def basis(self) -> tuple[Any, float]:
+        """Columns that span at least these directions, and how much computing them magnifies rounding.
+
+        Each equality is solved for one variable. Unlike a projection, that mixes no variables of different units.
+        """
+        size = self.normals.shape[1]
+        if not self.normals.shape[0]:
+            return sp.eye_array(size, format="csr"), 1.0
+        normals, _, units = balance(self.normals)
+        triangle, order = qr(normals.toarray(), mode="r", pivoting=True)
+        pivots = np.abs(triangle.diagonal())
+        rank = int((pivots > _INDEPENDENT * pivots[0]).sum())
+        condition = float(pivots[0] / pivots[rank - 1])
+        solved = -solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+        solved[np.abs(solved) <= ROUNDING * condition] = 0.0
+        basis = sp.vstack([sp.csr_array(solved), sp.eye_array(size - rank)], "csr")[order.argsort()]
+        return sp.diags_array(units) @ basis, condition
+
     def project(self, vectors: Array) -> Array:
         if self._across is not None:
             return vectors - self._across @ (self._across.T @ vectors)
@@ -114,56 +151,3 @@ class Subspace:
 
     def scaled(self, factors: Array) -> "Subspace":
         return Subspace(self.normals @ sp.diags_array(factors))
-
-
-@dataclass(frozen=True, eq=False)
-class Sign:
-    """What is proved of a quadratic form on a subspace. If it is not definite, `direction` is where it is least."""
-
-    semidefinite: bool
-    definite: bool
-    direction: Array | None = None
-
-
-def _balanced(matrix: Products, subspace: Subspace) -> tuple[Products, Subspace, Array]:
-    """In the units in which every row's terms add up to about 1."""
-    factors = np.where(matrix.terms > 0, matrix.terms, matrix.terms.max() or 1.0) ** -0.5
-    return matrix.scaled(factors, factors), subspace.scaled(factors), factors
-
-
-def sign_of(matrix: Products, subspace: Subspace) -> Sign:
-    matrix, subspace, factors = _balanced(matrix, subspace)
-    size = factors.size
-    if size <= DENSE:
-        whole = matrix.dense()
-        inside = subspace.project(subspace.project(whole + whole.T).T)
-        values, vectors = eigh(inside + np.eye(size) - subspace.project(np.eye(size)), subset_by_index=(0, 0))
-        return Sign(bool(values[0] > -_ROUNDING), bool(values[0] > _CLEAR), vectors[:, 0] * factors)
-    if matrix.long_parts()[1] and _is_definite(matrix.sparse, _ROUNDING):
-        return Sign(True, _is_definite(matrix.sparse, -_CLEAR))
-
-    def apply(vector: Array) -> Array:
-        vector = subspace.project(vector)
-        return subspace.project(matrix @ vector + matrix.transposed @ vector)
-
-    try:
-        start = np.random.default_rng(0).normal(size=size)
-        found = eigsh(
-            LinearOperator((size, size), apply, dtype=float), 1, which="SA", v0=start, tol=0.1, maxiter=10
-        )
-    except ArpackError:
-        return Sign(False, False)
-    return Sign(False, False, found[1][:, 0] * factors)
-
-
-def _is_definite(matrix: Any, shift: float) -> bool:
-    """By Cholesky's method, on the symmetric part."""
-    return definite_factors(matrix + matrix.T + shift * sp.eye_array(matrix.shape[0])) is not None
-
-
-def is_symmetric(matrix: Products, subspace: Subspace) -> bool:
-    matrix, subspace, factors = _balanced(matrix, subspace)
-    if factors.size > DENSE:
-        return matrix.long_parts()[0] and bool(abs(matrix.sparse - matrix.sparse.T).max() <= _ROUNDING)
-    whole = matrix.dense()
-    return bool(np.abs(subspace.project(subspace.project(whole - whole.T).T)).max() <= _ROUNDING)

@@ -12,18 +12,19 @@ from eqprog.arrays import Array
 from eqprog.errors import listing
 from eqprog.game.declaration import Declaration
 from eqprog.newton.system import System
-from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.extents import ROUNDING
 
 _UNDECIDED = "No proof applies to payoffs of this form, and no counterexample was found."
 _SHOWN = 4
+_FLAT = 1e-11  # of its terms, what a quadratic may keep along a direction that was computed as flat
 
 
 class Properties:
     """All are judged on the points that meet every constraint, with the players' weights as they are."""
 
-    def __init__(self, declaration: Declaration, system: System, feasibility: Feasibility) -> None:
+    def __init__(self, declaration: Declaration, system: System) -> None:
         self.layout, self.structure = declaration.layout, Structure(declaration, system)
-        self.witnesses = Witnesses(self.structure, feasibility)
+        self.witnesses = Witnesses(self.structure)
 
     def between(self, pair: Pair) -> str:
         """Two points, by the entries in which they differ most."""
@@ -173,10 +174,7 @@ class Properties:
         """A quadratic that is zero, up to rounding, at a distant point refutes (2.9)."""
         structure, witnesses = self.structure, self.witnesses
         for pair in witnesses.pairs(structure.saddle_sign, 0.5, 1.0, point) if structure.is_quadratic else ():
-            value, size = witnesses.advantage(*pair)
-            if (
-                abs(value) <= 1e-14 * size
-                and (np.abs(pair[1] - point) > 0.05 * (structure.scale + np.abs(point))).any()
-            ):
+            (value, size), move = witnesses.advantage(*pair), (pair[1] - point) / structure.scale
+            if abs(value) + ROUNDING * size < _FLAT * np.abs(move) @ structure.jacobian.bound(move):
                 return self.refuted(f"They gain nothing by going back {self.between(pair[::-1])}.", *pair)
         return Finding(None, _UNDECIDED)

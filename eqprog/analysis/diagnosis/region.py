@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from eqprog.analysis.diagnosis.structure import Structure
 from eqprog.arrays import Array
@@ -13,29 +14,65 @@ from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.graph.forms import Forms
 from eqprog.newton.starts import random_choices, typical_choices
-from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.extents import ROUNDING, Extents
+from eqprog.solve.slopes import Slopes
 
 Pair = tuple[Array, Array]
 
-FEASIBLE = 1e-10  # the share of its terms by which a constraint may be broken
+FEASIBLE = 4 * ROUNDING  # the share of its extent by which a row may be broken, after a few averages
+_MENDS = 4
+_MOST_SWEEPS = 500
 _SMALL = 300
+
+
+def _scaled(slopes: Slopes, rows: Array, columns: Array) -> LinearOperator:
+    return LinearOperator(
+        (rows.size, columns.size),
+        lambda move: rows * slopes.forward(columns * move),
+        lambda weights: columns * slopes.backward(rows * weights),
+        dtype=float,
+    )
 
 
 class Region:
     """A `small` model can afford many points."""
 
-    def __init__(self, structure: Structure, feasibility: Feasibility, random: np.random.Generator) -> None:
-        self.structure, self.feasibility, self.system = structure, feasibility, structure.system
+    def __init__(self, structure: Structure, random: np.random.Generator) -> None:
+        self.structure, self.system = structure, structure.system
         self.game, self.scale, self._random = structure.game, structure.scale, random
         self.small = self.scale.size <= _SMALL
 
+    def _breaches(self, point: Array) -> tuple[Extents, Array]:
+        """By how much each row is broken, if by more than rounding. Zeros for the costs come first."""
+        extents, members = Extents(self.game.tape, point, self.system.data), self.structure.members
+        values, rows = extents.values, np.arange(extents.values.size) >= members
+        broken = rows & ~(values <= 0)
+        broken[members:] |= self.game.equality
+        return extents, np.where(broken & ~(np.abs(values) <= FEASIBLE * extents.outputs()), values, 0.0)
+
     def is_feasible(self, point: Array) -> bool:
-        inside = (point >= self.structure.lower).all() and (point <= self.structure.upper).all()
-        return bool(
-            inside
-            and np.isfinite(self.game.values(point, self.system.data)[0]).all()
-            and self.feasibility.constraints(self.system, point).share <= FEASIBLE
-        )
+        if not ((point >= self.structure.lower).all() and (point <= self.structure.upper).all()):
+            return False
+        extents, breaches = self._breaches(point)
+        return bool(np.isfinite(extents.values[: self.structure.members]).all() and not breaches.any())
+
+    def _mended(self, point: Array) -> Array:
+        """A conic solver's point, after Newton steps on the rows that it leaves slightly broken."""
+        lower, upper = self.structure.lower, self.structure.upper
+        tight = np.append(np.zeros(self.structure.members, dtype=bool), self.game.equality)
+        for _ in range(_MENDS):
+            extents, breaches = self._breaches(point)
+            if not breaches.any() or not np.isfinite(breaches).all():
+                break
+            tight |= breaches != 0
+            reach = np.minimum(self.scale, np.minimum(point - lower, upper - point))
+            sizes = extents.change(reach)
+            weights = np.where(tight & (sizes > 0), 1 / sizes, 0.0)
+            operator = _scaled(Slopes(self.game.tape, point, self.system.data), weights, reach)
+            point = (point - reach * lsqr(operator, breaches * weights, iter_lim=_MOST_SWEEPS)[0]).clip(
+                lower, upper
+            )
+        return point
 
     @cached_property
     def _convexify(self) -> Convexifier:
@@ -49,7 +86,9 @@ class Region:
         found = ConeSolver().solve(
             cone_program(convex.terms, slopes, rows, self.game.equality, box, pull), None
         )
-        return (found.point[: scale.size] * scale).clip(lower, upper) if found.status == SOLVED else None
+        if found.status != SOLVED:
+            return None
+        return self._mended((found.point[: scale.size] * scale).clip(lower, upper))
 
     def _nearest(self, guess: Array | None) -> Array | None:
         for _ in range(6 if self.small else 2):
@@ -99,7 +138,8 @@ class Region:
     def along(self, origin: Array, direction: Array) -> Iterator[Pair]:
         """Pairs of the origin and a feasible point, far and near, in a direction given in typical sizes."""
         step = direction * self.scale * (self.structure.lower < self.structure.upper)
-        step /= np.abs(step / (self.scale + np.abs(origin))).max()
+        width = self.structure.upper - self.structure.lower
+        step /= np.nanmax(np.abs(step) / np.minimum(self.scale + np.abs(origin), width))
         for way in (step, -step):
             ends = (origin + 0.5**k * way for k in range(12))
             if (end := next(filter(self.is_feasible, ends), None)) is not None:

@@ -14,15 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.analysis.diagnosis.folding import AFFINE, MONOTONE, QUADRATIC, SCALED, Folded, parallel
-from eqprog.analysis.diagnosis.matrices import (
-    DENSE,
-    Products,
-    Sign,
-    Subspace,
-    is_symmetric,
-    sign_of,
-    spectral_norm,
-)
+from eqprog.analysis.diagnosis.matrices import DENSE, Products, Subspace, spectral_norm
+from eqprog.analysis.diagnosis.signs import Sign, is_symmetric, sign_of
 from eqprog.arrays import Array, any_by
 from eqprog.convex.convexify import Convexifier
 from eqprog.game.declaration import Declaration
@@ -119,9 +112,9 @@ class Structure:
         rivals, totals = others.split(others.col < 2 * folded.count)
         named, column = np.unique(totals.col, return_inverse=True)
         users = Forms(totals.row, column, totals.val, totals.const).matrix(named.size).T @ own
-        cross = Products.of(own, self._matrix(rivals, False))
-        cross += Products.of(sp.csr_array(users), self._matrix(Forms.of(named), False))
-        return Products.of(own[: len(a)], own[len(a) :]), cross
+        cross = Products(own, self._matrix(rivals, False))
+        cross += Products(sp.csr_array(users), self._matrix(Forms.of(named), False))
+        return Products(own[: len(a)], own[len(a) :]), cross
 
     def _subspace(self, wanted: Array | bool) -> Subspace:
         """What the fixed choices and the wanted linear equalities leave. An own one must not mention rivals."""
@@ -189,6 +182,10 @@ class Structure:
             return np.arange(self.members)
         if (rest & ~costs).any() and self.own_sign.semidefinite:
             costs = costs | rest
+        elif costs.all() and self.scale.size <= DENSE and not self.own_sign.semidefinite:
+            # The rules for cones pass over an eigenvalue that is small in typical sizes.
+            assert self.own_sign.direction is not None
+            costs = np.arange(self.members) != self.game.owner[np.abs(self.own_sign.direction).argmax()]
         return (~costs | any_by(self.game.holder, ~rows, self.members)).nonzero()[0]
 
     @property
@@ -231,10 +228,7 @@ class Structure:
             np.linalg.lstsq(laplacian, (linked * (logs.T - logs)).sum(axis=1))[0].clip(-200, 200)
         )
         root = np.sqrt(factors[owner])
-        matrix = self.jacobian.scaled(root, 1 / root)
-        entries = np.abs(matrix.dense())
-        terms = entries.sum(axis=0) + entries.sum(axis=1) + 1e-3 * matrix.terms
-        return sign_of(replace(matrix, terms=terms), self.subspace.scaled(1 / root))
+        return sign_of(self.jacobian.scaled(root, 1 / root), self.subspace.scaled(1 / root))
 
     def lipschitz_constants(self) -> tuple[float | None, float | None]:
         """|Φ| of (6.6) and |g| of (6.7), in the model's own units, where M and the Jacobian of g are constant."""

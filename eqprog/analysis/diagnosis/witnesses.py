@@ -7,41 +7,40 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import orth
 
-from eqprog.analysis.diagnosis.matrices import Sign
 from eqprog.analysis.diagnosis.region import FEASIBLE, Pair, Region
+from eqprog.analysis.diagnosis.signs import Sign
 from eqprog.analysis.diagnosis.structure import Structure
-from eqprog.arrays import Array, any_by, sum_by
+from eqprog.arrays import Array, any_by
 from eqprog.graph.tape import Tape
-from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.extents import Extents
 from eqprog.solve.slopes import Slopes
 
-# At two points: a value that should not be negative, and the size of its terms.
+# At two points: a value that should not be negative, and its extent.
 Measure = Callable[[Array, Array], tuple[float, float]]
 
-CLEAR = 1e-8  # the share of its terms by which an inequality must fail
+CLEAR = (
+    32 * FEASIBLE
+)  # the share of its extent by which an inequality must fail: the points may be off by less
+_SHAKES = 3
 
 
 class Witnesses:
     """The search for counterexamples in one model."""
 
-    def __init__(self, structure: Structure, feasibility: Feasibility) -> None:
+    def __init__(self, structure: Structure) -> None:
         self.structure, self.system = structure, structure.system
         self.game, self.phi, self.scale = structure.game, structure.phi, structure.scale
         self._random = np.random.default_rng(0)
-        self.region = Region(structure, feasibility, self._random)
-        self._typical = 1e-3 * sum_by(
-            self.game.owner, self.scale * self.system.size[: self.scale.size], structure.members
-        )
+        self.region = Region(structure, self._random)
 
     def values(self, v: Array, w: Array) -> tuple[Array, Array]:
-        """Each member's part of Φ(v, w) and then the rows, with the sizes of their terms."""
-        tape, weights = self.phi.tape, np.append(self.structure.weights, np.ones(len(self.game.rows)))
-        trace = tape.run(w, np.append(self.system.data, v))
-        floor = np.append(self._typical, 1e-3 * self.system.size[self.system.conditions.multipliers])
-        return trace.outputs * weights, tape.magnitudes(trace) * weights + floor
+        """Each member's part of Φ(v, w) and then the rows, with their extents."""
+        extents = Extents(self.phi.tape, w, np.append(self.system.data, v))
+        weights = np.append(self.structure.weights, np.ones(len(self.game.rows)))
+        return extents.values * weights, extents.outputs() * weights
 
     def combination(self, *terms: tuple[float, Array, Array]) -> tuple[float, float]:
-        """The sum of multiples of Φ(v, w), and the size of its terms."""
+        """The sum of multiples of Φ(v, w), and its extent."""
         count = self.structure.members
         values, sizes = np.array([self.values(v, w) for _, v, w in terms])[:, :, :count].transpose(1, 0, 2)
         return float((np.array([term[0] for term in terms]) @ values).sum()), float(sizes.sum())
@@ -88,10 +87,10 @@ class Witnesses:
                 yield from ((origin, end) for _, end in along(inside, sign.direction))
 
     def refute(self, measure: Measure, pairs: Iterator[Pair], doubt: float = CLEAR) -> Pair | None:
-        """The first pair that fails. Errors in the points, of the share `doubt`, act in proportion to the step."""
+        """The first pair that fails by more than the share `doubt` of the measure's extent."""
         for v, w in pairs:
             value, size = measure(v, w)
-            if value < -doubt * size * (np.abs(w - v) / (self.scale + np.abs(v))).max().clip(1e-3, 1):
+            if value < -doubt * size:
                 return v, w
         return None
 
@@ -105,9 +104,20 @@ class Witnesses:
 
     def monotonicity(self, v: Array, w: Array) -> tuple[float, float]:
         """⟨F(w) − F(v), w − v⟩."""
-        first, second = self.gradient(v, v), self.gradient(w, w)
-        sizes = np.abs(first) + np.abs(second) + 0.1 * self.system.size[: v.size]
-        return float((second - first) @ (w - v)), float(sizes @ (np.abs(w - v) + 0.1 * self.scale * (w != v)))
+        move, first, second = w - v, self.gradient(v, v), self.gradient(w, w)
+        if not (value := float((second - first) @ move)) < 0:
+            return value, 0.0
+        size = np.abs(second - first) @ (np.abs(v) + np.abs(w))
+        for point, slopes in ((v, first), (w, second)):
+            size += Extents(self._total, point, np.append(self.system.data, point)).change(move)[0]
+            size += self._shaken(lambda at: self.gradient(at, at), point, slopes) @ np.abs(move)
+        return value, float(size)
+
+    def _shaken(self, slopes_at: Callable[[Array], Array], point: Array, slopes: Array) -> Array:
+        """The extent that slopes owe to the point: how they change as its last digits do, over that share."""
+        shakes = CLEAR * point * np.random.default_rng(0).normal(size=(_SHAKES, point.size))
+        points = (point + shakes).clip(self.structure.lower, self.structure.upper)
+        return np.max([np.abs(slopes_at(at) - slopes) for at in points], axis=0) / CLEAR
 
     def bulge(self) -> tuple[int, bool, Pair] | None:
         """A member who has two open choices whose midpoint is worse than their average, or is not open to it.
@@ -138,20 +148,27 @@ class Witnesses:
         tape = Tape(conditions.graph, marginal, self.game.choices, np.append(self.game.data, rest))
 
         def asymmetry(point: Array) -> Callable[[Array], tuple[Array, Array]]:
-            """For a direction k in typical sizes: (J − Jᵀ)k, and the size of its terms."""
+            """For a direction k in typical sizes: (J − Jᵀ)k, and its extent."""
             if structure.is_sorted:
                 matrix = structure.jacobian
-                return lambda k: (matrix @ k - matrix.transposed @ k, matrix.terms * np.abs(k).max())
-            slopes = Slopes(tape, point, np.append(self.system.data, np.zeros(rest.size)))
-            return lambda k: (
-                self.scale * (slopes.forward(k * self.scale) - slopes.backward(k * self.scale)),
-                self.scale * (slopes.extent(self.scale) + self.system.size[:size]) * np.abs(k).max(),
-            )
+                return lambda k: (matrix @ k - matrix.transposed @ k, matrix.bound(k))
+            data = np.append(self.system.data, np.zeros(rest.size))
+            slopes, extents = Slopes(tape, point, data), Extents(tape, point, data)
+
+            def measured(k: Array) -> tuple[Array, Array]:
+                move = k * self.scale
+                forward, backward = slopes.forward(move), slopes.backward(move)
+                shaken = self._shaken(lambda at: Slopes(tape, at, data).forward(move), point, forward)
+                return self.scale * (forward - backward), self.scale * (extents.change(move) + shaken)
+
+            return measured
 
         for point, first, second in zip(points, points[1:], points[2:], strict=False):
             h, k, skew = (first - point) / self.scale, (second - point) / self.scale, asymmetry(point)
-            effect, terms = skew(k)
-            if min(np.abs(h).max(), np.abs(k).max()) > 1e-3 and abs(h @ effect) > CLEAR * (np.abs(h) @ terms):
+            (effect, terms), (reverse, more) = skew(k), skew(h)
+            off = (np.abs(point) + np.abs(first) + np.abs(second)) / self.scale  # the points' own rounding
+            extent = np.abs(h) @ terms + np.abs(k) @ more + off @ (np.abs(effect) + np.abs(reverse))
+            if abs(h @ effect) > CLEAR * extent:
                 one = int(np.abs(h * effect).argmax())
                 return one, int(np.abs(skew((np.arange(size) == one) * 1.0)[0]).argmax()), point
         return None
