@@ -33,9 +33,10 @@ from eqprog.graph.linear import (
 from eqprog.graph.numerics import mean_weights, slices
 from eqprog.language.atoms import Exponentiation
 
-# Added to huber's threshold, by which its argument is divided. It changes no threshold but zero, and no quotient
-# overflows.
-_LEAST_THRESHOLD = 1e-100
+# Added to a divisor that may be zero although the atom has a value. It changes no other, and no quotient overflows.
+_LEAST_DIVISOR = 1e-100
+# Up to this exponent, the powers of all numbers from 1e-15 to 1e15 are within the range of floating point.
+_SAFE_EXPONENT = 20
 
 
 def filled(like: Forms, value: float) -> Forms:
@@ -119,7 +120,16 @@ def _pnorm(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     if p == 2:
         return euclidean_norm(graph, operands[0], groups)
     base = absolute(graph, operands[0]) if p > 1 else operands[0]
-    return graph.power(graph.power(base, p, op.POSITIVE_POWER).grouped(groups, node.size), 1 / p)
+
+    def norm(forms: Forms, order: float) -> Forms:
+        return graph.power(graph.power(forms, order, op.POSITIVE_POWER).grouped(groups, node.size), 1 / order)
+
+    if abs(p) <= _SAFE_EXPONENT:
+        return norm(base, p)
+    # The norm is the same in any unit, so the unit may count as given, and the convexity still shows.
+    unit = graph.apply(op.GIVEN, norm(base, np.sign(p) * _SAFE_EXPONENT / 2))
+    unit = unit + _LEAST_DIVISOR if p > 0 else unit  # the norm of zero
+    return graph.times(unit, norm(graph.times(base, graph.power(unit, -1.0).take(groups)), p))
 
 
 def _geo_mean(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
@@ -146,7 +156,7 @@ def _distance_ratio(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
 def _huber(graph: Graph, a: Forms, threshold: Forms) -> Forms:
     if (threshold.const == np.inf).all():
         return graph.power(a, 2.0)
-    unit = graph.apply(op.HUBER, graph.times(a, graph.power(threshold + _LEAST_THRESHOLD, -1.0)))
+    unit = graph.apply(op.HUBER, graph.times(a, graph.power(threshold + _LEAST_DIVISOR, -1.0)))
     return graph.times(unit, graph.power(threshold, 2.0))
 
 

@@ -20,15 +20,7 @@ from eqprog.graph.restrictions import Restriction
 # The operations whose value doubles when their arguments do.
 _HOMOGENEOUS = {
     *(operation.name for operation in (op.SUM, op.MAX, op.HYPOT, op.RELATIVE_ENTROPY)),
-    *(
-        "lambda_max",
-        "lambda_sum_largest",
-        "sigma_max",
-        "normNuc",
-        "sum_largest",
-        "MatrixFrac",
-        "quantum_rel_entr",
-    ),
+    *("lambda_max", "lambda_sum_largest", "sigma_max", "normNuc", "sum_largest", "MatrixFrac"),
 }
 
 

@@ -26,6 +26,7 @@ _UNREADABLE = {
 _UNREADABLE_KINDS = tuple(_UNREADABLE)
 
 _JUMPS = "it jumps. For a choice among a few actions, use finite_game."
+_FIXED_SECOND = "Where Y is fixed, tr X (log X - log Y) is -von_neumann_entr(X) - trace(X @ logm(Y))."
 _BOUND_IT = "it is neither smooth nor convex. Bound it by a variable t, with "
 # These work on parameters, and in `solution[...]`, but not on what is chosen.
 _UNUSABLE = {
@@ -33,13 +34,14 @@ _UNUSABLE = {
     cp.condition_number: _BOUND_IT + "lambda_max(A) <= t * lambda_min(A).",
     cp.gen_lambda_max: _BOUND_IT + "A << t * B.",
     cp.pf_eigenvalue: _BOUND_IT + "X @ v <= t * v for a positive vector v.",
+    cp.quantum_rel_entr: f"CVXPY has only approximate cones for it. {_FIXED_SECOND}",
     cp.eye_minus_inv: "it is an inverse. Make it a variable Y, with Y - X @ Y == np.eye(n).",
 }
 _UNUSABLE_KINDS = tuple(_UNUSABLE)
 
 _CONSTRAINTS = {
     cp.FiniteSet: "is not convex. Relax it to bounds, or state a choice among a few actions with finite_game.",
-    cp.OpRelEntrConeQuad: "eqprog cannot state exactly. For its trace, bound cp.quantum_rel_entr.",
+    cp.OpRelEntrConeQuad: f"only approximates a relative entropy of matrices. {_FIXED_SECOND}",
     SvecPSD: "is internal to CVXPY. Write X >> 0.",
 }
 

@@ -64,18 +64,6 @@ def _entropy(atom: Any, matrices: Array) -> Sloped:
     return special.entr(_semidefinite(values)).sum(axis=1), [slopes]
 
 
-def _relative_entropy(atom: Any, first: Array, second: Array) -> Sloped:
-    """tr X (log X − log Y). The slope of log Y, in Y's eigenvectors, holds the divided differences of log."""
-    entropy, (rise,) = _entropy(atom, first)
-    values, vectors = _eigen(second)
-    turned, values = vectors.mT @ ((first + first.mT) / 2) @ vectors, _semidefinite(values)
-    cross = special.xlogy(np.einsum("kii->ki", turned), values).sum(axis=1)
-    logs = np.log(_definite(values))
-    quotients = 1 / (values[:, None, :] * special.exprel(logs[:, :, None] - logs[:, None, :]))
-    slopes = [-rise - _with_eigenvalues(vectors, logs), -vectors @ (turned * quotients) @ vectors.mT]
-    return -entropy - cross, slopes
-
-
 def _matrix_fraction(atom: Any, above: Array, below: Array) -> Sloped:
     values, vectors = _eigen(below)
     solved = _with_eigenvalues(vectors, 1 / _definite(values)) @ above
@@ -93,7 +81,6 @@ _FUNCTIONS: dict[type, Callable[..., Sloped]] = {
     cp.log_det: _log_det,
     cp.tr_inv: _trace_of_inverse,
     cp.von_neumann_entr: _entropy,
-    cp.quantum_rel_entr: _relative_entropy,
     MatrixFrac: _matrix_fraction,
     cp.sigma_max: _singular_values,
     cp.normNuc: _singular_values,
@@ -105,7 +92,7 @@ def square_arguments(atom: Any) -> list[int]:
     """The positions of the arguments of which the atom takes the symmetric part."""
     if isinstance(atom, cp.sigma_max | cp.normNuc):
         return []
-    return [1] if isinstance(atom, MatrixFrac) else list(range(len(atom.args)))
+    return [1] if isinstance(atom, MatrixFrac) else [0]
 
 
 def tied_argument(atom: Any) -> int | None:

@@ -84,13 +84,17 @@ ANYWHERE = {
     "log_det": lambda x: cp.log_det(definite(x)),
     "tr_inv": lambda x: cp.tr_inv(definite(x)),
     "von_neumann_entr": lambda x: cp.von_neumann_entr(definite(x)),
-    "quantum_rel_entr": lambda x: cp.quantum_rel_entr(definite(x), definite(x[::-1])),
     "matrix_frac": lambda x: cp.matrix_frac(x[:, :2], definite(x)) + cp.matrix_frac(x[0], definite(x)),
     "singular values": lambda x: cp.sigma_max(x[:2]) + cp.normNuc(x[:, :2]),
     "one_minus_pos": lambda x: cp.one_minus_pos(x) + cp.diff_pos(x + 1, x),
     "gmatmul": lambda x: cp.gmatmul(DATA[:2], x) + cp.gmatmul(cp.Parameter((2, 3), value=DATA[1:]), x),
     "dist_ratio": lambda x: cp.dist_ratio(x[0], DATA[0], DATA[1]),
 }
+
+OPAQUE = [
+    *("dotsort", "sum_largest", "lambda_max", "lambda_sum_largest", "log_det", "tr_inv"),
+    *("von_neumann_entr", "matrix_frac", "singular values"),
+]
 
 ON_PARAMETERS = {
     "ceil": lambda x: cp.ceil(5 * x),
@@ -99,6 +103,7 @@ ON_PARAMETERS = {
     "length": lambda x: cp.length(cp.pos(x[0] - 0.2)),
     "condition_number": lambda x: cp.condition_number(definite(x)),
     "gen_lambda_max": lambda x: cp.gen_lambda_max(x + x.T, definite(x)),
+    "quantum_rel_entr": lambda x: cp.quantum_rel_entr(definite(x), definite(x[::-1])),
     "pf_eigenvalue": cp.pf_eigenvalue,
     "eye_minus_inv": lambda x: cp.eye_minus_inv(x / 4),
 }
@@ -185,7 +190,7 @@ def test_what_is_no_real_formula_is_refused_by_name(name):
         alone(x, minimize=cp.sum_squares(x - 1)).solve()[NOWHERE[name](x)]
 
 
-@pytest.mark.parametrize("name", ["dotsort", "sum_largest", *list(ANYWHERE)[-11:-3]])
+@pytest.mark.parametrize("name", OPAQUE)
 def test_the_slopes_of_an_opaque_atom_are_subgradients_at_kinks_too(name):
     x, random = variable(), np.random.default_rng(1)
     tape = alone(x, minimize=weighted(ANYWHERE[name](x)))._declaration.game.tape

@@ -105,6 +105,15 @@ def test_exponents_are_never_rounded():
         assert evaluate([atom], {z.id: point})[0] == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize("budget", [1e-5, 1e6])
+def test_a_norm_with_a_large_exponent_does_not_overflow(budget):
+    goods, price, elasticity = cp.Variable(3, nonneg=True), np.array([1.0, 2, 3]), 1 / 101
+    buyer = ep.Player("Ann", goods, maximize=cp.pnorm(goods, -100), constraints=[price @ goods <= budget])
+    demand = price**-elasticity * budget / (price @ price**-elasticity)
+    assert ep.Model([buyer]).solve()[goods] == pytest.approx(demand, rel=1e-8)
+    assert traced(cp.pnorm(cp.hstack([x, x]), 100), budget)[1] == pytest.approx(budget * 2**0.01)
+
+
 def test_a_function_of_parameters_without_a_value_is_named():
     flows = cp.Parameter((2, 2), name="flows", value=np.eye(2))
     model = ep.Model([ep.Player("Ann", x, minimize=(x - cp.sum(cp.eye_minus_inv(flows))) ** 2)])
