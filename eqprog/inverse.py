@@ -9,15 +9,15 @@ import numpy as np
 
 from eqprog.analysis.weights import ACCEPTED, Trial, WeightSearch
 from eqprog.arrays import Array
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.certifier import TOLERANCE
 from eqprog.errors import Infeasible, ModelError, NotConverged, excerpt
 from eqprog.game.declaration import Declaration
 from eqprog.graph.trees import evaluate
 from eqprog.language.agents import Player, named_constraints
 from eqprog.language.atoms import as_expression
 from eqprog.language.labels import Notes
-from eqprog.newton.run import Iterate
 from eqprog.newton.starts import random_choices
-from eqprog.solve.certificate import TOLERANCE
 from eqprog.solve.options import Options
 from eqprog.solve.solution import Outcome, Solution
 from eqprog.solve.solver import Solver
@@ -175,11 +175,11 @@ class _Problems:
     def _is_convex(self, point: Array) -> bool:
         """Whether each objective is proved convex, with all the constraints and the target."""
         declaration = self._held.declaration
-        iterate = Iterate(point, np.zeros(len(declaration.game.rows)), 0 * point, 0.0)
         for corner in np.eye(self.sizes.size):
             self._weights.value = corner
-            at_corner = self._system.with_data(declaration.data())
-            if not self._held.certifier.examine(at_corner, iterate, TOLERANCE, None).convex.all():
+            if not Candidate(
+                self._held.certifier.problems, point, declaration.data(), TOLERANCE
+            ).convex.all():
                 return False
         return True
 

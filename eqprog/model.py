@@ -16,17 +16,17 @@ from eqprog.analysis.equilibria import equilibria
 from eqprog.analysis.sweep import Sweep, sweep
 from eqprog.analysis.welfare import Planner
 from eqprog.arrays import Array
+from eqprog.certificate.certifier import TOLERANCE
+from eqprog.certificate.verdict import Verdict
 from eqprog.errors import ModelError, excerpt, listing
 from eqprog.game.declaration import Declaration
 from eqprog.game.normalized import Normalized
 from eqprog.graph.identities import pickled
 from eqprog.language.agents import Agent, named_constraints
 from eqprog.language.labels import Notes
-from eqprog.solve.certificate import TOLERANCE
 from eqprog.solve.options import Options, check_positive
 from eqprog.solve.solution import Solution
 from eqprog.solve.solver import Solver
-from eqprog.solve.verdict import Verdict
 
 
 def _flattened(agents: Any) -> list[Any]:

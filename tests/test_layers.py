@@ -18,6 +18,7 @@ ORDER = [
     "graph",
     "game",
     "convex",
+    "certificate",
     "newton",
     "proximal",
     "report",

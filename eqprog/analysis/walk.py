@@ -55,7 +55,7 @@ class Walk:
             for data in stretch:
                 found.append(solver.solve(options, data)._outcome)
                 points.append(solver.last)
-        certified = solver.certify(list(zip(found, points[1:], strict=True))) if found else []
+        certified = solver.certify(found) if found else []
         outcomes = list(filter(None, takewhile(bool, certified)))
         solver.last = points[len(outcomes)]
         return outcomes

@@ -99,7 +99,7 @@ class Algebra:
             ((p == 2) & plain, lambda a, p: terms.square(a)),
         ]
         if not positive:  # conic solvers do better with squares than with power cones
-            cases.append((p == 4, lambda a, p: terms.square(terms.square(a))))
+            cases.append(((p == 4) & plain, lambda a, p: terms.square(terms.square(a))))
         if not (positive or (p == 2).all()):
             whole = (p == np.round(p)) & ~terms.is_nonneg(a)
             cases += [
@@ -137,7 +137,7 @@ class Algebra:
             [(single, lambda a, p: self._base(a.col)), (several, self._aggregate)],
             lambda a, p: a,
         )
-        return np.where(single, a.sizes(), 1.0), base, np.where(single | several, exponent, 1.0)
+        return np.where(single | several, a.sizes(), 1.0), base, np.where(single | several, exponent, 1.0)
 
     def _base(self, entries: Array) -> Forms:
         """The base of each power, as something that is not negative."""
@@ -146,17 +146,27 @@ class Algebra:
         return by_cases((base,), [(signed, lambda a: self.terms.maximum(a, -a))], lambda a: a)
 
     def _aggregate(self, a: Forms, p: Array) -> Forms:
-        """The CES aggregate whose p-th power is a."""
+        """The CES aggregate whose p-th power is a, once a's weights are scaled to add up to 1.
+
+        The weights stay outside the powers, where near Cobb-Douglas they would overflow.
+        """
         extra = (a.const > 0).nonzero()[0]
-        parts = [
-            self._base(a.col) * a.val ** (1 / p[a.row]),
-            Forms.constant(a.const[extra] ** (1 / p[extra])),
-        ]
-        groups = np.append(a.row, extra)
+        parts = Forms.stack([self._base(a.col), Forms.constant(np.ones(extra.size))])
+        weights, groups = np.append(a.val, a.const[extra]), np.append(a.row, extra)
+
+        def join(x: Forms, y: Forms, group: Array) -> Forms:
+            nonlocal parts, weights
+            i, j = x.const.astype(np.intp), y.const.astype(np.intp)
+            both = weights[i] + weights[j]
+            joined = self.terms.ces(
+                parts.take(i), parts.take(j), p[group], weights[i] / both, weights[j] / both
+            )
+            parts, weights = Forms.stack([parts, joined]), np.append(weights, both)
+            return Forms.constant(np.arange(weights.size - both.size, weights.size))
+
         order = groups.argsort(kind="stable")
-        return fold(
-            lambda x, y, group: self.terms.ces(x, y, p[group]), Forms.stack(parts).take(order), groups[order]
-        )
+        last = fold(join, Forms.constant(order), groups[order])  # of positions in the growing list of parts
+        return parts.take(last.const.astype(np.intp))
 
     def product(self, a: Forms, b: Forms) -> Forms:
         terms = self.terms

@@ -95,12 +95,12 @@ class _Epigraphs:
             self.triples("exponential", -t, a, b)
         elif operation is op.MEAN:
             self.mean(t, a, b, args[2].const)
-        elif operation is op.CES:  # t^p = a^p + b^p, divided by t^(p − 1)
+        elif operation is op.CES:  # t^p = Σ weight · arg^p, divided by t^(p − 1)
             p, total = args[2].const, -t
-            for arg in (a, b):
+            for arg, weight in zip((a, b), args[3:], strict=True):
                 share, size = self.fresh(len(t)), arg.sizes().clip(1e-300)
                 self.mean(share, arg * (1 / size), t, p)
-                total += share * size**p
+                total += share * (weight.const * size**p)
             self.cones["nonneg"].append(total * np.where((p > 0) & (p < 1), 1.0, -1.0))
         else:
             shares = self.fresh(len(t)), self.fresh(len(t))

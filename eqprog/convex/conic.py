@@ -17,20 +17,32 @@ from eqprog.graph.forms import Forms
 SOLVED, INFEASIBLE, FAILED = "solved", "infeasible", "failed"
 
 # Conic solvers find values far more exactly than points, so a subproblem's point needs tight settings.
-_SETTINGS: dict[str, dict[str, Any]] = {
+_FOR_POINTS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12},
     "SCS": {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 20_000},
+}
+# A best response needs only its value, to well within a millionth, but needs the solver to get there.
+_FOR_VALUES: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
 }
 
 
 @dataclass(frozen=True, eq=False)
 class ConeSolution:
-    """`zero` and `nonneg` are those cones' dual values, or a proof of infeasibility."""
+    """`zero` and `nonneg` are those cones' dual values, or a proof of infeasibility.
+
+    A solver that has not `finished` may still leave a useful point, but it has proved nothing.
+    """
 
     status: str
     point: Array
     zero: Array
     nonneg: Array
+    finished: bool = False
 
 
 _FAILURE = ConeSolution(FAILED, np.zeros(0), np.zeros(0), np.zeros(0))
@@ -80,14 +92,18 @@ class _Compiled:
         mixed = cp.multiply(self.exponents, first) + cp.multiply(self.complements, second)
         return [size >= z, cp.ExpCone(-first, size, x), cp.ExpCone(-second, size, y), mixed <= 0]
 
-    def solve(self, program: ConeProgram, solver: str) -> ConeSolution:
+    def solve(self, program: ConeProgram, solver: str, for_values: bool) -> ConeSolution:
         values = [(self.root, np.sqrt(program.curvature)), (self.slope, program.slope)]
         values += [(self.exponents, program.exponents), (self.complements, 1 - program.exponents)]
         for forms, (coefficients, constants) in zip(_all_forms(program), self.numbers, strict=True):
             values += [(coefficients, forms.val), (constants, forms.const)]
         for parameter, value in values:
             parameter.save_value(value if value.size else np.zeros(1))
-        for settings in (_SETTINGS.get(solver, {}), {}):
+        best = _FAILURE
+        for settings in (
+            (_FOR_VALUES if for_values else _FOR_POINTS).get(solver, {}),
+            _DEFAULTS.get(solver, {}),
+        ):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
@@ -99,10 +115,17 @@ class _Compiled:
                     ) from None
                 continue
             if self.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return ConeSolution(SOLVED, self.point.value, -_dual(self.zero), _dual(self.nonneg))
+                # SCS's own defaults are far too loose to prove anything.
+                finished = self.problem.status == cp.OPTIMAL and (solver != "SCS" or bool(settings))
+                found = ConeSolution(
+                    SOLVED, self.point.value, -_dual(self.zero), _dual(self.nonneg), finished
+                )
+                if finished or not for_values:
+                    return found
+                best = found if best is _FAILURE else best
             if self.problem.status == cp.INFEASIBLE:
                 return ConeSolution(INFEASIBLE, np.zeros(0), -_dual(self.zero), _dual(self.nonneg))
-        return _FAILURE
+        return best
 
 
 def _dual(constraint: Any) -> Array:
@@ -120,7 +143,9 @@ class ConeSolver:
     def __reduce__(self) -> tuple[Any, ...]:
         return ConeSolver, ()
 
-    def through_cvxpy(self, program: ConeProgram, solver: str | None) -> ConeSolution:
+    def through_cvxpy(
+        self, program: ConeProgram, solver: str | None, for_values: bool = False
+    ) -> ConeSolution:
         if not _largest_number(program) < 1e100:
             return _FAILURE
         solver = solver or "CLARABEL"
@@ -130,17 +155,13 @@ class ConeSolver:
         shape = solver, program.slope.size, patterns, tuple(operation for operation, _ in program.opaque)
         if shape not in self._compiled:
             self._compiled[shape] = _Compiled(program)
-        return self._compiled[shape].solve(program, solver)
+        return self._compiled[shape].solve(program, solver, for_values)
 
     def solve(self, program: ConeProgram, solver: str | None) -> ConeSolution:
         """By Clarabel directly, which saves the compilation, unless the program or the solver needs CVXPY."""
         if program.opaque or solver not in (None, "CLARABEL"):
-            return self.through_cvxpy(program, solver)
-        largest = _largest_number(program)
-        found = _by_clarabel(program) if np.isfinite(largest) else _FAILURE
-        if found.status == FAILED and program.slope.size <= 300 and largest < 1e9:
-            return self.through_cvxpy(program, "SCS")
-        return found
+            return self.through_cvxpy(program, solver, for_values=True)
+        return _by_clarabel(program) if np.isfinite(_largest_number(program)) else _FAILURE
 
 
 def _largest_number(program: ConeProgram) -> float:
@@ -164,6 +185,7 @@ def _by_clarabel(program: ConeProgram) -> ConeSolution:
         {"iterative_refinement_enable": False},
         {"max_step_fraction": 0.8},
         {"min_switch_step_length": 0.9, "equilibrate_enable": False},
+        _DEFAULTS["CLARABEL"],
     ):
         settings = clarabel.DefaultSettings()
         for name, value in {"verbose": False, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, **choices}.items():
@@ -174,7 +196,7 @@ def _by_clarabel(program: ConeProgram) -> ConeSolution:
         status, duals = str(result.status), np.array(result.z)
         found = np.array(result.x), duals[:zero], duals[zero : zero + nonneg]
         if status in ("Solved", "PrimalInfeasible"):
-            return ConeSolution(SOLVED if status == "Solved" else INFEASIBLE, *found)
+            return ConeSolution(SOLVED if status == "Solved" else INFEASIBLE, *found, finished=True)
         if status == "AlmostSolved" and abs(result.obj_val - result.obj_val_dual) < 1e-6 * (
             1 + abs(result.obj_val)
         ):

@@ -18,7 +18,7 @@ _STEEPEST = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Convexified:
-    """Forms over `terms`, whose choices are the game's divided by their scale.
+    """Forms over `terms`, whose choices are the game's, shifted and scaled.
 
     A term that is not proved convex is replaced by its tangent, and its cost or row is then not `exact`.
     """
@@ -51,15 +51,15 @@ class Convexifier:
         self._ends = np.cumsum([len(forms) for forms in everything])[:-1]
         self._fixed = Tape(game.graph, Forms.stack([part[1] for part in parts]), NOTHING, game.data)
 
-    def __call__(self, data: Array, centre: Array, scale: Array) -> Convexified:
-        """Tangents, where any are needed, are taken at `centre`."""
+    def __call__(self, data: Array, centre: Array, scale: Array, origin: Array | float = 0.0) -> Convexified:
+        """The new choices are (old − origin) / scale. Tangents, where any are needed, are taken at `centre`."""
         game, trace = self.game, self._fixed.run(np.zeros(0), data)
         # The rivals' total is the whole less one's own part. If that is zero, rounding must not give it a sign.
         fixed = np.where(np.abs(trace.outputs) <= 1e-14 * self._fixed.magnitudes(trace), 0.0, trace.outputs)
         lower, upper = game.bounds(data)
-        terms = Terms(centre / scale, lower / scale, upper / scale)
+        terms = Terms(*((values - origin) / scale for values in (centre, lower, upper)))
         algebra, images = Algebra(terms), FormTable()
-        images.write(game.choices, Forms.of(terms.choices) * scale)
+        images.write(game.choices, Forms.of(terms.choices) * scale + origin)
         parts = zip(self._moving, np.split(fixed, self._ends), strict=True)
         arguments = (images.substitute(forms.with_const(const)) for forms, const in parts)
         for layer in self._layers:

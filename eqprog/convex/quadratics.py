@@ -11,7 +11,7 @@ from eqprog.arrays import Array, sum_by
 from eqprog.convex.terms import BILINEAR, SQUARE, Terms
 from eqprog.graph.forms import Forms
 
-_ROUNDING = 1e-12  # an eigenvalue this small, against the terms that made it, is zero
+_ROUNDING = 1e-14  # an eigenvalue this small, against the terms that made it, is zero
 _LARGE = 200  # from this size on, try a sparse Cholesky factor before a dense eigenvalue decomposition
 
 

@@ -186,12 +186,15 @@ class Terms:
         term = self.add(op.RELATIVE_ENTROPY, (a * (1 / first), b * (1 / second)), known)
         return term * first + a * np.log(first / second)
 
-    def ces(self, a: Forms, b: Forms, p: Array) -> Forms:
-        """(a^p + b^p)^(1/p) on the domain a, b >= 0."""
+    def ces(self, a: Forms, b: Forms, p: Array, s: Array, t: Array) -> Forms:
+        """(s a^p + t b^p)^(1/p) on the domain a, b >= 0, for shares that add up to 1."""
         rising = self.has_convex_size(a) & self.has_convex_size(b)
         known = np.where(p > 1, _where(rising), _where(self.bends(a)[1] & self.bends(b)[1], -1.0))
-        size = op.CES.value(size_of(a), size_of(b), p)
-        return self.add(op.CES, (a * (1 / size), b * (1 / size), Forms.constant(p)), known, 0.0) * size
+        size = op.CES.value(size_of(a), size_of(b), p, s, t)
+        return (
+            self.add(op.CES, (a * (1 / size), b * (1 / size), *map(Forms.constant, (p, s, t))), known, 0.0)
+            * size
+        )
 
 
 def _where(proved: Array, curvature: Array | float = 1.0) -> Array:

@@ -70,6 +70,14 @@ class Game:
         return outputs[: len(self.weights)], outputs[len(self.weights) :]
 
     def bounds(self, data: Array, among: Array | bool = True) -> tuple[Array, Array]:
+        """The tightest limits, made equal where they cross or differ by rounding alone, as 97 / 0.97 and 100 do."""
+        lower, upper = self.tightest(data, among)
+        with np.errstate(invalid="ignore"):
+            meet = upper - lower < 4 * np.spacing(np.abs(upper))
+        level = np.where(np.abs(upper) < np.abs(lower), upper, lower)
+        return np.where(meet, level, lower), np.where(meet, level, upper)
+
+    def tightest(self, data: Array, among: Array | bool = True) -> tuple[Array, Array]:
         """The tightest lower and upper limit on each choice, of those that the mask `among` selects."""
         values, above = (
             np.where(among, self.constants(data)[1], self.limits.side * np.inf),

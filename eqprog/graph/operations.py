@@ -68,8 +68,8 @@ MEAN = Operation(
 )
 CES = Operation(
     "ces",
-    lambda a, b, p: (a**p + b**p) ** (1 / p),
-    lambda y, a, b, p: ((a / y) ** (p - 1), (b / y) ** (p - 1), 0.0),
+    lambda a, b, p, s, t: (s * a**p + t * b**p) ** (1 / p),  # the shares s and t add up to 1
+    lambda y, a, b, p, s, t: (s * (a / y) ** (p - 1), t * (b / y) ** (p - 1), 0.0, 0.0, 0.0),
 )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, sum_by
 from eqprog.game.kkt import Conditions
 from eqprog.graph.tape import Trace
 from eqprog.newton.linear import Matrix, Solve
@@ -160,6 +160,31 @@ class Point:
             return self
         system = copy(self.system)
         system._set_sizes(system.column_scale, system.size * (ratios / 2).clip(1e-100, 1e100))
+        return Point(system, self.unknowns, self.trace)
+
+    def equilibrated(self, lengths: Array) -> "Point":
+        """The same point, in a system whose sizes come from its Jacobian, given a length for each choice."""
+        system, entries = copy(self.system), self.system.tape.jacobian(self.trace)
+        slopes = abs(sp.coo_array(entries))
+        row, col, val = slopes.row, slopes.col, slopes.data.clip(1e-300, _STEEPEST**2)
+        values = np.abs(np.nan_to_num(self.trace.entries[system.tape.columns], posinf=0.0, neginf=0.0))
+        columns = np.pad(lengths, (0, values.size - lengths.size))
+        columns[system.count :] = values[system.count :]
+        outputs = np.pad(np.abs(self.slopes), (0, values.size - system.count))
+        known = np.append(lengths, values[lengths.size :])
+        for _ in range(
+            3
+        ):  # a multiplier is as large as it must be to matter in the conditions where it stands
+            rows = sum_by(row, val * np.maximum(columns, known)[col], values.size) + outputs
+            used = (rows[row] > 0) & (col >= lengths.size) & (val > 1e-300)
+            logs = sum_by(col[used], np.log(rows[row] / val)[used], values.size)
+            needed = np.exp(logs / np.bincount(col[used], minlength=values.size))
+            columns = np.where(columns > 0, columns, np.fmax(known, np.nan_to_num(needed)))
+        columns = np.where(columns > 0, columns, system.column_scale)
+        rows = sum_by(row, val * columns[col], values.size) + outputs
+        # A total is as large as its terms, even where they cancel.
+        columns[system.count :] = np.maximum(columns, rows / 2)[system.count :]
+        system._set_sizes(columns, np.where(rows > 1e-250, rows, system.row_scale)[: system.count])
         return Point(system, self.unknowns, self.trace)
 
     @cached_property

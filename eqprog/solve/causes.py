@@ -3,6 +3,7 @@
 import numpy as np
 
 from eqprog.arrays import Array, join
+from eqprog.certificate.findings import Findings
 from eqprog.errors import ModelError, listing
 from eqprog.game.declaration import Declaration
 from eqprog.graph.forms import Forms
@@ -10,7 +11,6 @@ from eqprog.graph.tape import Tape
 from eqprog.newton.run import Iterate
 from eqprog.newton.starts import undefined_entries
 from eqprog.newton.system import System
-from eqprog.solve.certificate import Certifier, Findings
 
 
 def check_data(declaration: Declaration, data: Array) -> None:
@@ -69,29 +69,28 @@ def no_start(declaration: Declaration, choices: Array, data: Array) -> ModelErro
     )
 
 
-def rejection(objection: str) -> str:
+def rejection(objection: str, of_market: bool) -> str:
     remedy = (
         "Check that every payment has a receiver, and that the markets' constraints only normalise prices."
-        if objection.startswith("market")
+        if of_market
         else "There may be none in pure strategies: check the signs in that objective, and its bounds."
     )
     return f"where the first-order conditions hold, {objection}. {remedy}"
 
 
-def likely_cause(certifier: Certifier, system: System, best: Iterate, findings: Findings | None) -> str:
-    layout, point = certifier.declaration.layout, best.point
-    market = certifier.feasibility.markets(system, point)
-    if market.share > 1e-4:
-        relative = ", and that one price is fixed as the numeraire" * (certifier.declaration.prices.size > 1)
-        return f"{market.text}. Check that some price balances it{relative}."
-    if findings is not None and findings.gainers.size:
+def likely_cause(declaration: Declaration, system: System, best: Iterate, findings: Findings) -> str:
+    layout, point, breach = declaration.layout, best.point, findings.breach
+    if breach.kind == "market":
+        relative = ", and that one price is fixed as the numeraire" * (declaration.prices.size > 1)
+        return f"{breach.text}. Check that some price balances it{relative}."
+    if findings.objection and not (breach and findings.regrets[findings.movers[0]] <= 0):
         remedy = (
             "Bound that choice, or check the sign of the objective."
-            if np.isinf(findings.regrets[findings.gainers[0]])
+            if np.isinf(findings.regrets[findings.movers[0]])
             else "The game may have no equilibrium; if you know roughly where one lies, give it as start=."
         )
-        return f"at the best point, {certifier.objection(findings, point)}. {remedy}"
-    if (breach := certifier.feasibility.constraints(system, point)).share > 1e-6:
+        return f"at the best point, {findings.objection}. {remedy}"
+    if breach:
         return f"at the best point, {breach.text}. If you know a feasible point, give it as start=."
     errors = best.exact.errors[: point.size] if best.exact else np.abs(point) / system.scale[: point.size]
     entry = int(np.nan_to_num(errors).argmax())

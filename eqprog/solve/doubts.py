@@ -25,11 +25,11 @@ def _bends_down(point: Point) -> bool:
     return bool(np.linalg.eigvalsh(own + own.T)[0] < -1e-9 * max(1.0, np.abs(own).max()))
 
 
-def unattained(layout: Layout, point: Point, tol: float) -> str:
-    """Why the point only approaches an equilibrium that does not exist, or nothing if it does not."""
-    if point.system.tape.is_affine:
+def unattained(layout: Layout, point: Point, tol: float, among: Array) -> str:
+    """Why the choices of a mask only approach an equilibrium that does not exist, or nothing if they do not."""
+    if point.system.tape.is_affine or not among.any():
         return ""
-    if (entries := _on_a_tail(point, tol)).size:
+    if (entries := _on_a_tail(point, tol, among)).size:
         name = layout.entry_name(entries[0])
         return f"{name} lies on a flat tail, at {point.unknowns[entries[0]]:.6g}, and would go on for ever"
     if (entries := _beside_a_hole(point)).size:
@@ -38,7 +38,7 @@ def unattained(layout: Layout, point: Point, tol: float) -> str:
     return ""
 
 
-def _on_a_tail(point: Point, tol: float) -> Array:
+def _on_a_tail(point: Point, tol: float, among: Array) -> Array:
     """Choices that no longer bear on any condition and could be tripled, but that could not be brought back in.
 
     An analytic function is never flat on one side only, so this is rounding at work.
@@ -48,6 +48,7 @@ def _on_a_tail(point: Point, tol: float) -> Array:
     far = np.isinf(np.where(choices > 0, system.upper[:count], system.lower[:count])) & (
         np.abs(choices) > scale
     )
+    far &= among
     if not far.any() or any(step.operation is op.CLIP for step in system.tape.steps):
         return NOTHING
 

@@ -5,19 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from eqprog.arrays import Array
-from eqprog.newton.run import Iterate
+from eqprog.certificate.certifier import TOLERANCE, Certifier
+from eqprog.certificate.findings import Findings
 from eqprog.newton.system import System
-from eqprog.solve.certificate import TOLERANCE, Certifier, Findings
 
 _TURNS = 250
+_NOISE = 1e-5  # the share of its length by which a conic solver may leave a choice off its bound
 _COST_OF_PROBING = 25  # in turns of a convex player
 
 
 def escapes(findings: Findings | None, owner: Array, point: Array) -> list[Array]:
     """The point after the player who gains most has deviated, and after all who gain have."""
-    if findings is None or not findings.gainers.size or not np.isfinite(findings.regrets).all():
+    if findings is None or not findings.movers.size or np.isinf(findings.regrets).any():
         return []
-    groups = [findings.gainers[:1], findings.gainers][: findings.gainers.size]
+    groups = [findings.movers[:1], findings.movers][: findings.movers.size]
     return [np.where(np.isin(owner, group), findings.best, point) for group in groups]
 
 
@@ -29,8 +30,14 @@ def take_turns(certifier: Certifier, system: System, point: Array, tick: Callabl
     while turns > 0 and (key := np.round(point / system.scale[: system.choices], 4).tobytes()) not in seen:
         seen.add(key)
         tick()
-        findings = certifier.examine(system, Iterate.at(system, point), TOLERANCE, None)
-        if not (moves := escapes(findings, game.owner, point)):
-            return None if findings.gainers.size else point
-        point, turns = moves[0], turns - (1 if findings.proved.all() else _COST_OF_PROBING)
+        found, proved = certifier.deviations(point, system.data)
+        gains = np.where(found.counts & (found.gains > TOLERANCE * found.here.payoff_sizes), found.gains, 0.0)
+        if not gains.any():
+            lower, upper, noise = found.here.lower, found.here.upper, _NOISE * found.here.length
+            return np.select([point - lower < noise, upper - point < noise], [lower, upper], point)
+        mover = np.nan_to_num(gains / (gains + found.here.payoff_sizes)).argmax()
+        point, turns = (
+            np.where(game.owner == mover, found.best, point),
+            turns - (1 if proved.all() else _COST_OF_PROBING),
+        )
     return None

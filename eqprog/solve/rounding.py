@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.certificate.verdict import by_player
 from eqprog.game.declaration import Declaration
 from eqprog.graph.trees import evaluate
 from eqprog.newton.system import System
-from eqprog.solve.verdict import by_player
 
 _SHARE = 1e-13  # of a typical size
 _TRIALS = 3

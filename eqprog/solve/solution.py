@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.certificate.verdict import by_player
 from eqprog.errors import ModelError, UnknownName, excerpt, suggest
 from eqprog.game.declaration import Declaration
 from eqprog.game.imbalances import imbalances
@@ -22,7 +23,6 @@ from eqprog.solve.refusals import NoDerivative
 from eqprog.solve.rounding import rounding_errors
 from eqprog.solve.sensitivity import Sensitivity, find_parameter, linearise
 from eqprog.solve.tangent import Tangent
-from eqprog.solve.verdict import by_player
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.certificate.certifier import TOLERANCE, Certifier
+from eqprog.certificate.findings import Findings
+from eqprog.certificate.infeasibility import check_bounds
+from eqprog.certificate.verdict import Verdict, judge
 from eqprog.errors import NotConverged
 from eqprog.game.declaration import Declaration
 from eqprog.newton.active_set import finish
@@ -18,28 +22,26 @@ from eqprog.proximal.named import iterates
 from eqprog.proximal.stepping import ACCURACY_OF_CONES
 from eqprog.proximal.subproblem import Problem, State, Subproblem
 from eqprog.solve.causes import check_data, check_payoffs, likely_cause, no_start, rejection
-from eqprog.solve.certificate import TOLERANCE, Certifier, Findings
-from eqprog.solve.doubts import is_suspect, unattained
 from eqprog.solve.escapes import escapes, take_turns
 from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.judging import Judged, judged
 from eqprog.solve.options import Options
 from eqprog.solve.prices import statement_prices
 from eqprog.solve.solution import Outcome, Solution
-from eqprog.solve.verdict import Verdict, judge
 
 _MOST_OBJECTIONS = 24
+_PLAINLY = (
+    1e-4  # a failed search leaves everything a little off, so only a larger fault is named as its cause
+)
 
 
 class Solver:
     """What the solves of one model share: all that is compiled, and the last solution."""
 
     def __init__(self, declaration: Declaration) -> None:
-        self.declaration, self.feasibility = declaration, Feasibility(declaration)
+        self.declaration, self.certifier = declaration, Certifier(declaration)
+        self.feasibility = Feasibility(self.certifier)
         self.last: Point | None = None
-
-    @cached_property
-    def certifier(self) -> Certifier:
-        return Certifier(self.declaration, self.feasibility)
 
     @cached_property
     def subproblem(self) -> Subproblem:
@@ -48,9 +50,8 @@ class Solver:
     def system(self, data: Array, like: System | None = None) -> System:
         """The conditions at these data. With `like`, its typical sizes are kept."""
         check_data(self.declaration, data)
-        system = like.with_data(data) if like else System(self.declaration.conditions, data)
-        self.feasibility.check_bounds(data, system.lower, system.upper)
-        return system
+        check_bounds(self.declaration, data)
+        return like.with_data(data) if like else System(self.declaration.conditions, data)
 
     def solve(
         self,
@@ -66,23 +67,17 @@ class Solver:
 
     def verify(self, point: Array, data: Array, tol: float) -> Verdict:
         with np.errstate(all="ignore"):
-            return judge(self.certifier, self.system(data), point, tol)
+            check_data(self.declaration, data)
+            check_bounds(self.declaration, data)
+            return judge(self.certifier, point, data, tol)
 
-    def certify(self, found: list[tuple[Outcome, Point | None]]) -> list[Outcome | None]:
-        """Put many unverified outcomes to the certificate at once. None stands for each that it does not prove."""
-        cases = [(point.system, Iterate.of(point)) for _, point in found if point is not None]
-        if len(cases) < len(found):
-            return [None] * len(found)
+    def certify(self, outcomes: list[Outcome]) -> list[Outcome | None]:
+        """Put many unverified outcomes to the certificate at once. None stands for each that needs a closer look."""
         with np.errstate(all="ignore"):
-            examined = self.certifier.examine_together(cases)
-            feasible = [
-                self.feasibility.constraints(system, at.point).share <= TOLERANCE for system, at in cases
-            ]
+            found = self.certifier.certify_together([(o.point, o.data, o.multipliers) for o in outcomes])
         return [
-            replace(outcome, status="certified", remark="", regrets=findings.regrets)
-            if fits and findings.proved.all() and not findings.gainers.size
-            else None
-            for (outcome, _), findings, fits in zip(found, examined, feasible, strict=True)
+            None if regrets is None else replace(outcome, status="certified", remark="", regrets=regrets)
+            for outcome, regrets in zip(outcomes, found, strict=True)
         ]
 
 
@@ -100,8 +95,8 @@ class _Attempt:
         if options.method == "auto":
             self.method = "augmented" if self.newton else "extraproximal"
         self.tol = min(options.tol, TOLERANCE / 100)  # the last digits cost Newton's method next to nothing
-        self.findings: Findings | None = None
-        self.rejected: list[tuple[Iterate, Findings | None, str]] = []
+        self._constraints_checked = False
+        self.rejected: list[Judged] = []
 
     def solve(self, start: Array | None, multipliers: Array | None, local: bool) -> Solution:
         stopped = None
@@ -111,12 +106,19 @@ class _Attempt:
                 return self._accept(found)
         except Stopped as reason:
             stopped = reason
-            self.solver.feasibility.check(self.system)
         except KeyboardInterrupt as interrupt:
             if best := self.run.best:
                 vars(interrupt)["solution"] = self._solution(best, None, "not_converged", "Interrupted.")
             raise
+        if stopped or not local:
+            self._suspect_constraints()
         raise self._failure(stopped, local)
+
+    def _suspect_constraints(self) -> None:
+        """Raises Infeasible if that can be proved."""
+        if not self._constraints_checked:
+            self._constraints_checked = True
+            self.solver.feasibility.check(self.system, closely=True)
 
     def _start(self, start: Array | None) -> Point:
         """The start, filled in and moved into every function's domain where need be."""
@@ -126,14 +128,14 @@ class _Attempt:
         unknowns = with_multipliers(system, choices, 0.0)
         point = system.at(unknowns) or into_domain(system, pushed_in(system, unknowns, 0.1))
         if point is None:
-            self.solver.feasibility.check(system)
+            self._suspect_constraints()
             raise no_start(self.declaration, choices, self.data)
         return point
 
     def _tick(self, point: Point) -> None:
         self.run.record(Iterate.of(point))
 
-    def _resume(self, start: Array | None) -> Iterate | None:
+    def _resume(self, start: Array | None) -> Judged | None:
         """After a change of parameters, try a few Newton steps from the last solution."""
         last = self.solver.last
         if last is None or start is not None or not self.options.may_resume:
@@ -145,11 +147,11 @@ class _Attempt:
             return None
         self.run.begin(Iterate.of(point))
         found = finish(point, self.tol, self._tick)
-        if found and _is_near(found, last) and self._passes(iterate := Iterate.of(found)):
-            return iterate
+        if found and _is_near(found, last) and (case := self._judge(Iterate.of(found))).passes:
+            return case
         return None
 
-    def _by_newton(self, start: Array | None, multipliers: Array | None, local: bool) -> Iterate | None:
+    def _by_newton(self, start: Array | None, multipliers: Array | None, local: bool) -> Judged | None:
         self.system = system = self.solver.system(self.data)
         first, search = self._start(start), Search(system, self.tol, self._tick)
         self.run.begin(Iterate.of(first))
@@ -167,11 +169,11 @@ class _Attempt:
                     if not local:
                         self._suggest_rest(search, feasible)
             elif not self._was_rejected(found):
-                if self._passes(iterate := Iterate.of(found)):
-                    return iterate
+                if (case := self._judge(Iterate.of(found))).passes:
+                    return case
                 if len(self.rejected) >= _MOST_OBJECTIONS:
                     break
-                for choices in escapes(self.findings, self.declaration.game.owner, iterate.point):
+                for choices in escapes(case.findings, self.declaration.game.owner, case.iterate.point):
                     search.near(with_multipliers(system, choices, 0.0))
         return None
 
@@ -181,10 +183,10 @@ class _Attempt:
             search.near(with_multipliers(self.system, rest, 0.0))
 
     def _was_rejected(self, found: Point) -> bool:
-        choices, scale = found.unknowns[: self.system.choices], self.system.scale[: self.system.choices]
-        return any(np.allclose(old.point / scale, choices / scale, atol=1e-7) for old, _, _ in self.rejected)
+        choices = found.unknowns[: self.system.choices]
+        return any(np.allclose(old.iterate.point, choices, rtol=1e-12, atol=0) for old in self.rejected)
 
-    def _by_steps(self, start: Array | None, multipliers: Array | None) -> Iterate | None:
+    def _by_steps(self, start: Array | None, multipliers: Array | None) -> Judged | None:
         options, game = self.options, self.declaration.game
         self.system = system = self.solver.system(self.data)
         subproblem, scaled = self.solver.subproblem, options.step is None
@@ -199,47 +201,36 @@ class _Attempt:
             ):
                 # Under a loose `tol`, the method goes on for as long as the certificate objects.
                 rough = iterate.residual > (TOLERANCE / 30 if system.conditions.exact else ACCURACY_OF_CONES)
-                if self._passes(iterate, rough):
-                    return iterate
+                if (case := self._judge(iterate, rough)).passes:
+                    return case
                 if not rough:
                     break
-            if not (moves := escapes(self.findings, game.owner, iterate.point)):
+            if not (moves := escapes(case.findings, game.owner, case.iterate.point)):
                 break
             start = moves[-1]
         return None
 
-    def _passes(self, iterate: Iterate, rough: bool = False) -> bool:
-        """Put a solution of the optimality conditions to the checks that they do not cover."""
-        solver, system = self.solver, self.system
-        tol = TOLERANCE if rough and self.options.verify else max(TOLERANCE, 30 * iterate.residual)
-        self.findings, objection = None, ""
-        if (breach := solver.feasibility.markets(system, iterate.point)).share > tol:
-            objection = breach.text
-        elif iterate.exact and (limit := unattained(self.declaration.layout, iterate.exact, tol)):
-            objection = limit
-        elif self.options.verify or (iterate.exact and is_suspect(iterate.exact)):
-            self.run.say("checking best responses")
-            self.findings = solver.certifier.examine(system, iterate, tol, self.options.solver)
-            if self.findings.gainers.size:
-                objection = solver.certifier.objection(self.findings, iterate.point)
-            elif (breach := solver.feasibility.constraints(system, iterate.point)).share > tol:
-                self.findings, objection = None, breach.text
-        if objection and not rough:
-            self.run.say(f"not an equilibrium: {objection}")
-            self.rejected.append((iterate, self.findings, objection))
-        return not objection
+    def _judge(self, iterate: Iterate, rough: bool = False) -> Judged:
+        self.run.say("checking the point")
+        case = judged(self.solver.certifier, self.system, iterate, self.options, rough)
+        if not case.passes and not rough:
+            if case.findings and case.findings.breach.kind == "value":
+                check_payoffs(self.declaration, self.data)
+            if case.findings and case.findings.breach.kind == "constraint":
+                self._suspect_constraints()
+            self.run.say(f"not an equilibrium: {case.objection}")
+            self.rejected.append(case)
+        return case
 
-    def _accept(self, iterate: Iterate) -> Solution:
+    def _accept(self, case: Judged) -> Solution:
+        iterate, findings, exact = case.iterate, case.findings, case.iterate.exact
         self.run.conclude(iterate)
-        findings, exact = self.findings, iterate.exact
         # A point that was reached by holding some choices still is no place to go on from.
         self.solver.last = exact if self.newton and exact and exact.system.pull is None else None
         if findings is None or not self.options.verify:
             status, remark = "stationary", "Best responses were not checked, since verify is False."
-        elif findings.proved.all():
-            status, remark = "certified", ""
         else:
-            status, remark = "stationary", self.solver.certifier.reservation(findings)
+            status, remark = "stationary" if findings.reservation else "certified", findings.reservation
         self.run.say(f"{status} after {self.run.iterations} iterations")
         return self._solution(iterate, findings, status, remark)
 
@@ -251,12 +242,18 @@ class _Attempt:
         if isinstance(stopped, LimitReached):
             message = f"The {self.method} method stopped at a residual of {best.residual:.2g}: {stopped}."
         elif self.rejected:
-            best, findings, objection = self.rejected[0]
-            message = f"No equilibrium was found: {rejection(objection)}"
+            case = self.rejected[0]
+            best, findings = case.iterate, case.findings
+            message = f"No equilibrium was found: {rejection(case.objection, case.is_market)}"
+        elif quick:
+            message = "No equilibrium was found near the start."
         else:
-            if not quick:
-                findings = self.solver.certifier.examine(self.system, best, TOLERANCE, None)
-            message = f"No equilibrium was found: {likely_cause(self.solver.certifier, self.system, best, findings)}"
+            findings = self.solver.certifier.examine(
+                best.point, self.data, _PLAINLY, best.multipliers
+            ).findings()
+            message = (
+                f"No equilibrium was found: {likely_cause(self.declaration, self.system, best, findings)}"
+            )
             message += f" The {self.method} method stopped because {stopped}." if stopped else ""
         return NotConverged(
             f"{message} The error's .solution holds the best point.",

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.certificate.certifier import Certifier
+from eqprog.certificate.findings import Findings
 from eqprog.game.declaration import Declaration
+from eqprog.game.imbalances import imbalances
 from eqprog.game.layout import Layout
 from eqprog.language.agents import Market, Players
-from eqprog.newton.run import Iterate
-from eqprog.newton.system import System
-from eqprog.solve.certificate import Certifier, Findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Verdict:
     regrets: dict[str, Any]
     gap: float
     violation: float
+    imbalances: dict[str, Any]
     deviations: dict[str, dict[str, Array]]
     proved: bool
     reason: str
@@ -38,34 +39,29 @@ class Verdict:
         return f"{'An' if self.is_equilibrium else 'Not an'} equilibrium: {self.reason}"
 
 
-def judge(certifier: Certifier, system: System, point: Array, tol: float) -> Verdict:
-    declaration, feasibility = certifier.declaration, certifier.feasibility
-    findings = certifier.examine(system, Iterate.at(system, point), tol, None)
-    breaches = feasibility.constraints(system, point), feasibility.markets(system, point)
-    faults = [breach.text for breach in breaches if breach.share > tol]
-    if findings.gainers.size:
-        faults.append(certifier.objection(findings, point))
-    proved = bool(findings.proved.all())
-    if faults:
-        reason = "; ".join(faults) + "."
-    elif proved:
-        reason = "nobody gains by deviating."
+def judge(certifier: Certifier, point: Array, data: Array, tol: float) -> Verdict:
+    declaration, findings = certifier.declaration, certifier.examine(point, data, tol).findings(measured=True)
+    if findings.faults:
+        reason = "; ".join(findings.faults) + "."
+    elif findings.reservation:
+        reason = f"no gainful deviation was found. {findings.reservation}"
     else:
-        reason = f"no gainful deviation was found. {certifier.reservation(findings)}"
+        reason = "nobody gains by deviating."
     return Verdict(
-        is_equilibrium=not faults,
+        is_equilibrium=not findings.faults,
         regrets=by_player(declaration, findings.regrets),
         gap=float(findings.regrets.sum()),
-        violation=max(breach.amount for breach in breaches),
+        violation=findings.breach.amount,
+        imbalances=imbalances(declaration, declaration.leaf_values(point, data)),
         deviations=_deviations(declaration.layout, findings, point),
-        proved=proved,
+        proved=bool(findings.proved.all()) and not findings.reservation,
         reason=reason,
     )
 
 
 def _deviations(layout: Layout, findings: Findings, point: Array) -> dict[str, dict[str, Array]]:
-    deviations, gaining = {}, np.isin(layout.owner, findings.gainers)
-    for index in np.unique(np.searchsorted(layout.firsts, findings.gainers, side="right") - 1):
+    deviations, gaining = {}, np.isin(layout.owner, findings.movers)
+    for index in np.unique(np.searchsorted(layout.firsts, findings.movers, side="right") - 1):
         own = (layout.owner >= layout.firsts[index]) & (layout.owner < layout.firsts[index + 1])
         values = layout.unflatten(np.where(own & gaining, findings.best, point))
         deviations[layout.agents[index].name] = {

@@ -1,0 +1,148 @@
+"""A point as the players see it, each with the others' choices held fixed, and the sizes that it shows."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eqprog.arrays import Array, any_by, max_by, sum_by
+from eqprog.certificate.evaluation import EPSILON, ULPS, Evaluation
+from eqprog.certificate.problems import Problems
+from eqprog.convex.convexify import Convexified
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+
+_DWARFS = 100.0  # a term that is so many times the rest of its equation is a stock among flows
+
+
+def touches(point: Array, bound: Array) -> Array:
+    """Whether each choice is on or beyond a lower bound, to rounding. Negate both for an upper one."""
+    return point - bound <= ULPS * EPSILON * np.abs(point)
+
+
+class Candidate:
+    """The problems at one point, which is judged to the share `tol`."""
+
+    def __init__(self, problems: Problems, point: Array, data: Array, tol: float) -> None:
+        self.problems, self.game, self.wiring, self.tol = problems, problems.game, problems.wiring, tol
+        self.point, self.data, self.members = point, np.append(data, point), problems.members
+        self.at = at = Evaluation(problems.wiring, point, self.data)
+        self.costs, self.rows = np.split(at.outputs, [self.members])
+        self.cost_errors, self.row_errors = np.split(at.output_errors, [self.members])
+        self.lower, self.upper = self.game.bounds(self.data)
+
+    def by_member(self, values: Array) -> Array:
+        """The sum over each member's choices, or for a mask whether any is set."""
+        return (any_by if values.dtype == bool else sum_by)(self.game.owner, values, self.members)
+
+    @cached_property
+    def extent(self) -> Array:
+        """Each variable's own value, as measured from the origin that its owner's formulas use.
+
+        A variable that occurs only as x − K, or lies between K and K + 1, is no larger for K being large.
+        """
+        wiring, count = self.wiring, self.point.size
+        args = wiring.args.keep(
+            (wiring.args.col < count) & ~wiring.made_by(op.SUM)[wiring.node[wiring.args.row]]
+        )
+        shifted = self.problems.shifted
+        shifts = self.problems.shifts.run(self.point, self.data[: self.data.size - count]).outputs
+        sizes = np.abs(np.append(self.at.args[args.row] / args.val, shifts[shifted.row] / shifted.val))
+        seen = max_by(np.append(args.col, shifted.col), np.nan_to_num(sizes), count, -1.0)
+        return np.minimum(
+            np.abs(self.point), np.fmin(self.upper - self.lower, np.where(seen < 0, np.inf, seen))
+        )
+
+    def spread(self, forms: Forms, own: Array | float, others: Array | float) -> Array:
+        """How far forms could change if a member's own choices, and those that it takes as given, moved so far."""
+        moves = np.zeros(self.wiring.tape.inputs)
+        moves[: self.point.size], moves[moves.size - self.point.size :] = own, others
+        return self.at.spread(forms, moves)
+
+    @cached_property
+    def term_sizes(self) -> Array:
+        """How large each of the costs' terms is here."""
+        terms = self.problems.terms
+        sizes = np.append(self.extent, np.abs(self.at.values[self.point.size :]))
+        return np.abs(terms.val) * sizes[terms.col]
+
+    @cached_property
+    def payoff_sizes(self) -> Array:
+        """The sum of each cost's terms. Linear terms do not count as far as a shifted origin cancels them."""
+        terms, count = self.problems.terms, self.point.size
+        inside = np.minimum(np.abs(self.point - self.lower), np.abs(self.upper - self.point))
+        reduced = np.abs(terms.val) * np.pad(inside, (0, self.at.values.size - count))[terms.col]
+        reduced = np.where(terms.col < count, np.minimum(reduced, self.term_sizes), self.term_sizes)
+        whole, reduced = (sum_by(terms.row, sizes, self.members) for sizes in (self.term_sizes, reduced))
+        return np.minimum(whole, np.maximum(reduced, np.abs(self.costs)))
+
+    @cached_property
+    def steepness(self) -> Array:
+        """For each entry, the terms of its marginal cost, all taken positive."""
+        weights = np.pad(self.problems.is_player * 1.0, (0, self.rows.size))
+        return self.at.terms(weights, self.at.slopes)
+
+    @cached_property
+    def length(self) -> Array:
+        """How far each choice must move to matter, in its owner's cost or in some sum. Searches take this step."""
+        at, wiring, count = self.at, self.wiring, self.point.size
+        sums = Forms.stack([wiring.args, wiring.tape.outputs.take(self.members + np.arange(self.rows.size))])
+        sizes = np.abs(np.append(self.extent, at.values[count:])[sums.col] * sums.val)
+        together = (wiring.opaque | wiring.kinked)[wiring.node].nonzero()[0]  # such arguments share a unit
+
+        def room(whole: Array) -> Array:
+            """The least move that would equal the rest of some sum."""
+            whole[together] = max_by(wiring.node[together], whole[together], at.values.size)[
+                wiring.node[together]
+            ]
+            direct = (sums.col < count) & (whole[sums.row] > 2 * sizes)
+            return -max_by(sums.col[direct], -(whole[sums.row] / np.abs(sums.val))[direct], count, -np.inf)
+
+        beside = room(sum_by(sums.row, sizes * (sums.col < count), len(sums)))
+        stake = self.by_member(self.steepness[:count] * self.extent)[self.game.owner]
+        alone = np.fmin(np.where(stake > 0, stake, 1.0) / self.steepness[:count], self.upper - self.lower)
+        slopes = at.gradient(np.pad(np.ones(self.members), (0, self.rows.size)), at.slopes)[:count]
+        idle = np.where(slopes > 0, touches(self.point, self.lower), touches(-self.point, -self.upper))
+        # A loose bound or a slack row says little, and a penalty says much only of the choice that it keeps idle.
+        least = np.fmin(np.fmin(beside, alone), room(np.abs(np.append(at.args, self.rows))))
+        rooms = np.where(
+            np.isfinite(beside) & self.problems.is_linear & ~idle,
+            np.fmin(beside, self.upper - self.lower),
+            least,
+        )
+        length = np.fmax(self.extent, np.where(np.isfinite(rooms), rooms, 0.0))
+        return self._tied(np.where(length > 0, length, np.where(self.point != 0, np.abs(self.point), 1.0)))
+
+    def _tied(self, length: Array) -> Array:
+        """A stock that an equation ties to small flows moves no further than they do, however large it is."""
+        rows = self.wiring.tape.outputs.take(self.members + self.game.equality.nonzero()[0])
+        direct = rows.keep(rows.col < length.size).merged().pruned()
+        through = self.spread(rows.keep(rows.col >= length.size), length, 0.0) if len(rows) else rows.const
+        while direct.col.size:
+            own = np.abs(direct.val) * length[direct.col]
+            rest = (through + sum_by(direct.row, own, len(rows)))[direct.row] - own
+            if not (dwarfs := (own > _DWARFS * rest) & (rest > 0)).any():
+                break
+            np.minimum.at(length, direct.col[dwarfs], (rest / np.abs(direct.val))[dwarfs])
+        return length
+
+    @cached_property
+    def reach(self) -> Array:
+        """By how much each variable may be off: the share `tol` of its own value, or for a stock of its flows."""
+        return self.tol * np.minimum(self.extent, _DWARFS * self.length)
+
+    @cached_property
+    def play(self) -> Array:
+        """By how much each row may be off, through rounding and the variables' reach."""
+        return self.row_errors + self.spread(self.wiring.tape.outputs, self.reach, self.reach)[self.members :]
+
+    @cached_property
+    def convexified(self) -> Convexified:
+        """The problems in the moves from the point, each in units of its `length`."""
+        return self.problems.convexify(self.data, self.point, self.length, origin=self.point)
+
+    @cached_property
+    def convex(self) -> Array:
+        """The members whose problem is proved convex. A market has no problem."""
+        shown = self.convexified
+        rows = ~any_by(self.game.holder, ~shown.exact_rows, self.members)
+        return (shown.exact_costs & rows) | ~self.problems.is_player

@@ -1,0 +1,115 @@
+"""The best deviation found so far for each member, with its gain measured term by term on the true costs."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import Array
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.evaluation import EPSILON, ULPS
+from eqprog.certificate.optimality import Optimality
+from eqprog.graph.forms import Forms
+
+ACCURACY = 1e-8  # of a conic solver or an optimiser: the share of its move by which it may break a row
+_BATCH = 200_000  # entries of the graph that are evaluated at once, which stay in the processor's cache
+
+
+class Deviations:
+    """Each member's cost and rows depend on its own choices alone, so one evaluation tries a move for all.
+
+    A gain `counts` if it exceeds the share `tol` of the terms that the move changes, and their rounding error. So
+    a term that stays as it is, however large, hides nothing. A member is `unsure` if such a gain was set aside,
+    because the move breaks a row by too much to tell.
+    """
+
+    def __init__(self, here: Candidate, optimality: Optimality | None) -> None:
+        self.here, self.game, self.point = here, here.game, here.point
+        self._leeway = optimality.price_leeway if optimality else 0 * here.point
+        self._prices = np.abs(optimality.marginals.multipliers) if optimality else np.zeros(here.rows.size)
+        self.gains, self.best = np.zeros(here.members), here.point.copy()
+        self.counts, self.unsure = np.zeros((2, here.members), dtype=bool)
+        terms, at = here.problems.terms, here.at
+        values = terms.val * at.values[terms.col]
+        self._terms = np.where(np.isfinite(values), values, 0.0)
+        self._errors = 2 * (np.abs(terms.val) * at.errors[terms.col] + ULPS * EPSILON * np.abs(self._terms))
+        self._of_terms, self._of_rows, self._of_choices = (
+            sp.csr_array(Forms.of(members).matrix(here.members).T)
+            for members in (terms.row, here.game.holder, here.game.owner)
+        )
+        self.gains[~np.isfinite(here.costs)] = -np.inf  # any deviation that has a value is better
+
+        # A point that breaks a row within its reach must not leave a member without any choice.
+        outputs = here.wiring.tape.outputs
+        self.excess = np.where(here.game.equality, here.rows, here.rows.clip(0))
+        self.excess[~(np.abs(self.excess) <= here.play)] = 0.0
+        self._room = ACCURACY * here.spread(outputs, here.length, 0.0)[here.members :]
+
+    def offer(self, choices: Array) -> Array:
+        """Each member's gain from these choices, which is −∞ where they are not open to it."""
+        return self._offer(choices[None])[0]
+
+    def offer_many(self, candidates: Array) -> Array:
+        size = max(1, _BATCH // self.here.wiring.tape.size)
+        return np.concatenate(
+            [self._offer(candidates[k : k + size]) for k in range(0, len(candidates), size)]
+        )
+
+    def _offer(self, candidates: Array) -> Array:
+        here, game, candidates = self.here, self.game, candidates.clip(self.here.lower, self.here.upper)
+        outputs = here.problems.term_tape.run_many(candidates, here.data)
+        changes, rows = (
+            self._terms - outputs[:, : self._terms.size],
+            outputs[:, self._terms.size :] - self.excess,
+        )
+        moves, changed = np.abs(candidates - self.point), changes != 0
+        gains = _total(self._of_terms, changes)
+        sizes = np.minimum(
+            _total(self._of_terms, changed * np.nan_to_num(here.term_sizes)), here.payoff_sizes
+        )
+        allowed = here.tol * (sizes + _total(self._of_terms, np.abs(changes)))
+        allowed += _total(self._of_terms, changed * self._errors) + _total(
+            self._of_choices, moves * self._leeway
+        )
+        gains[~np.isfinite(gains) | ~here.problems.is_player] = -np.inf
+        counts = gains > allowed
+        if rows.size:
+            gains, counts = self._under_rows(
+                gains, allowed, np.where(game.equality, np.abs(rows), rows), moves
+            )
+        self._keep_best(candidates, gains, counts)
+        return gains
+
+    def _under_rows(self, gains: Array, allowed: Array, breaches: Array, moves: Array) -> tuple[Array, Array]:
+        """The gains that are open, and which count. What is bought by breaking a row ever so little is no gain."""
+        here, holder, errors = self.here, self.game.holder, 2 * self.here.row_errors
+        travel = _total(self._of_choices, moves / here.length)
+        far = np.maximum(1.0, travel / self._of_choices.sum(axis=1).clip(1))
+
+        def breaks(room: Array | float, k: int | slice = slice(None)) -> Array:
+            return _total(self._of_rows, ~(breaches[k] <= errors + room) * 1.0) > 0
+
+        gains = np.where(breaks(far[:, holder] * self._room), -np.inf, gains)
+        stake = _total(self._of_choices, (moves > 0) * here.steepness[: moves.shape[1]] * here.length)
+        allowed = allowed + _total(self._of_rows, self._prices * (np.nan_to_num(breaches).clip(0) + errors))
+        counts = gains > allowed + stake * np.where(breaks(0.0), 4 * ACCURACY * far, ULPS * EPSILON)
+        rows = here.wiring.tape.outputs.take(here.members + np.arange(holder.size))
+        for k in (counts & breaks(0.0)).any(axis=1).nonzero()[0]:
+            plain = counts[k] & breaks(np.sqrt(ACCURACY) * here.spread(rows, moves[k], 0.0), k)
+            counts[k] &= ~plain
+            self.unsure |= plain & (travel[k] > here.tol)
+        return gains, counts
+
+    def _keep_best(self, candidates: Array, gains: Array, counts: Array) -> None:
+        """A gain that counts beats any that does not."""
+        any_counts = counts.any(axis=0)
+        gains = np.where(counts | ~any_counts, gains, -np.inf)
+        top, owner = gains.max(axis=0), self.game.owner
+        better = (any_counts > self.counts) | ((any_counts == self.counts) & (top > self.gains))
+        if better.any():
+            chosen = candidates[gains.argmax(axis=0)[owner], np.arange(owner.size)]
+            self.best = np.where(better[owner], chosen, self.best)
+            self.gains, self.counts = np.where(better, top, self.gains), self.counts | any_counts
+
+
+def _total(adding: sp.csr_array, values: Array) -> Array:
+    """For each row of values, their sums by member."""
+    return (adding @ values.T).T

@@ -1,0 +1,155 @@
+"""One point before the certificate: values, marginal conditions, feasibility, convexity, and deviations."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eqprog.arrays import NOTHING, Array
+from eqprog.certificate import wording
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.deviations import Deviations
+from eqprog.certificate.feasibility import Breach, Feasibility
+from eqprog.certificate.findings import Findings
+from eqprog.certificate.optimality import Optimality
+from eqprog.certificate.responses import Responses
+from eqprog.certificate.search import Search, along_rays
+from eqprog.certificate.tails import tail
+from eqprog.certificate.unbounded import without_limit
+from eqprog.certificate.values import doubtful_values
+from eqprog.convex.conic import ConeSolver
+
+_NEGLIGIBLE = (
+    1e-3  # a bound on a regret that is below this share of what is allowed is reported as the regret
+)
+_SMALLER_BOXES = (1e-8, 1e-16)  # for a player who does nothing at all, and so shows no size
+
+
+class Examination:
+    """One point before the certificate. `is_stationary` is cheap, and `findings` does the rest."""
+
+    def __init__(self, feasibility: Feasibility, cones: ConeSolver, here: Candidate, hint: Array) -> None:
+        self._feasibility, self._cones, self.here = feasibility, cones, here
+        self._data = here.data[: here.data.size - here.point.size]
+        self.optimality = Optimality(here, hint) if np.isfinite(here.costs).all() else None
+
+    @cached_property
+    def breach(self) -> Breach:
+        """Where prices lean on constraints that only nearly bind, the feasible point nearby must make them bind."""
+        here, optimality, tight, pinned = self.here, self.optimality, NOTHING, None
+        if optimality and optimality.gap.any() and not self._failing.any():
+            marginals, leaning = optimality.marginals, optimality.gap > 0
+            tight = here.problems.origin[(marginals.multipliers != 0) & leaning[here.game.holder]]
+            pinned = np.where(leaning[here.game.owner], marginals.pressed(optimality.allowance), np.nan)
+        return self._feasibility.examine(here.point, self._data, here.reach, tight, pinned)
+
+    @cached_property
+    def _failing(self) -> Array:
+        """The members whose marginal conditions fail, or cannot be judged."""
+        if self.optimality is None:
+            return ~np.isfinite(self.here.costs)
+        optimality = self.optimality
+        return self.here.by_member(optimality.failing | optimality.marginals.underflows) | optimality.unpaid
+
+    @property
+    def is_stationary(self) -> bool:
+        return not self._failing.any() and not self.breach
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the point passes only as a rounded figure for one nearby."""
+        return self.breach.rough or bool(self.optimality and self.optimality.gap.any())
+
+    def plainly_content(self) -> tuple[Array, Array]:
+        """The members whom their marginal conditions alone prove content, and the bounds on their regrets."""
+        here, optimality = self.here, self.optimality
+        if optimality is None:
+            return np.zeros(here.members, dtype=bool), here.costs
+        plain = here.convex & ~self._failing & ~here.by_member(optimality.singular) & (optimality.gap == 0)
+        plain &= optimality.regrets <= _NEGLIGIBLE * here.tol * here.payoff_sizes
+        return plain & ~tail(optimality.marginals, plain & here.problems.is_player).any(), optimality.regrets
+
+    def findings(self, solver: str | None = None, measured: bool = False) -> Findings:
+        """With a `solver`, or if the regrets are to be `measured`, every best response is computed."""
+        here, optimality, declaration = self.here, self.optimality, self._feasibility.declaration
+        players, owner, count = here.problems.is_player, here.game.owner, here.point.size
+        singular, regrets = np.zeros(count, dtype=bool), np.full(here.members, np.nan)
+        if optimality:
+            singular, regrets = (
+                optimality.singular & players[owner],
+                optimality.regrets,
+            )
+        allowed = here.tol * here.payoff_sizes
+        # Those whose marginal conditions prove all that is promised, and those who need no best response at all.
+        bounded = here.convex & ~self._failing & (regrets <= allowed)
+        quiet = bounded & (regrets <= _NEGLIGIBLE * allowed) & (not (measured or solver))
+        proved = bounded & ~here.by_member(singular) & (solver is None)
+        gainers, best = np.zeros(here.members, dtype=bool), here.point
+        if (open_ := players & ~quiet).any() or singular.any():
+            found, solved = self._deviations(open_, singular, solver)
+            proved, gainers, best = proved | solved, found.counts, found.best
+            regrets = np.where(open_ | here.by_member(singular), found.gains, regrets)
+        regrets = np.where(np.isfinite(here.costs), regrets, np.inf)
+        outward = rays = np.zeros(count)
+        if gainers.any():
+            rays = without_limit(here, np.where(gainers[owner], best, here.point))
+            regrets[here.by_member(rays != 0)] = np.inf
+        elif optimality and self.is_stationary:
+            outward = tail(optimality.marginals, players & here.convex)
+            best = np.where(here.by_member(outward != 0)[owner], here.point + outward, best)
+        movers = (gainers | self._failing | here.by_member(outward != 0)).nonzero()[0]
+        movers = movers[np.lexsort((-regrets[movers], ~gainers[movers]))]
+
+        objection = ""
+        if movers.size and self.breach.kind != "value":
+            member, layout = int(movers[0]), declaration.layout
+            if gainers[member]:
+                objection = wording.gain(layout, here, member, regrets[member], best, rays)
+            elif outward.any():
+                objection = wording.tail(layout, here, member, outward)
+            elif optimality:
+                objection = wording.marginal(layout, optimality, member)
+        proved = proved | ~players
+        reservation = "" if objection or self.breach else self._reservation(proved)
+        return Findings(self.breach, objection, reservation, regrets, movers, best, here.convex, proved)
+
+    def _deviations(self, members: Array, singular: Array, solver: str | None) -> tuple[Deviations, Array]:
+        """The best deviations of the members of a mask, and who is known to have no better one."""
+        here, optimality, cones, owner = (
+            self.here,
+            self.optimality,
+            self._cones,
+            self.here.game.owner,
+        )
+        found = Deviations(here, optimality)
+        solved = np.zeros(here.members, dtype=bool)
+        if members.any():
+            solved = Responses(found, members[owner], cones, solver).respond()
+        if singular.any():
+            # Apart from what they are not tied to, whose size would otherwise set the solver's accuracy.
+            moving = np.isin(here.problems.part, here.problems.part[singular])
+            if not np.array_equal(moving, members[owner]):
+                alone = Responses(found, moving, cones, solver).respond()
+                solved = np.where(here.by_member(moving), alone & (solved | ~members), solved)
+            idle = moving & ~np.isin(here.problems.part, here.problems.part[here.extent > 0])
+            for shrink in _SMALLER_BOXES if idle.any() else ():
+                Responses(found, idle, cones, solver, shrink).respond()
+            if not here.wiring.opaque.any():
+                along_rays(found, [singular * here.length, (found.best - here.point) * moving])
+        if optimality and (failing := optimality.failing & ~found.counts[owner]).any():
+            along_rays(found, [-np.sign(optimality.marginals.residual) * failing * here.length])
+        if (suspects := members & ~solved & (self._failing | ~here.convex)).any():
+            responses = Responses(found, suspects[owner], cones, solver)
+            Search(responses, optimality.marginals if optimality else None).hunt()
+        return found, solved
+
+    def _reservation(self, proved: Array) -> str:
+        """Why a point to which nothing was objected is still not certified."""
+        here, declaration = self.here, self._feasibility.declaration
+        layout = declaration.layout
+        if not here.convex.all():
+            return f"Convexity in the own choice is not proved for {wording.members(layout, ~here.convex)}."
+        if not proved.all():
+            return f"The conic solver did not finish the best response of {wording.members(layout, ~proved)}."
+        if self.breach.kind:
+            return f"No feasible point was found nearby, where {self.breach.text}."
+        return doubtful_values(declaration, here.point, self._data, here.costs, here.cost_errors)

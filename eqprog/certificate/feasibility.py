@@ -1,0 +1,200 @@
+"""Whether a point that meets every constraint and clears every market, to rounding, lies within reach.
+
+How much a constraint is broken decides nothing, as a large stock would excuse a wrong flow. What decides is
+whether moving each variable by no more than its own reach mends them all.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import NOTHING, Array
+from eqprog.certificate.candidate import touches
+from eqprog.certificate.evaluation import EPSILON, ULPS, Evaluation, Wiring
+from eqprog.certificate.programs import INFEASIBLE, linear_program
+from eqprog.game.declaration import Declaration
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape
+
+_ROUGH = 100.0  # times the bound on rounding
+_STEPS = 25  # of Newton's method. Smooth rows need two, and a repeated eigenvalue a few for each copy
+
+
+@dataclass(frozen=True)
+class Breach:
+    """What is wrong, in words, with the largest `amount` by which anything is broken.
+
+    `kind` is "value", "constraint" or "market". It is "doubt" if neither a breach nor its cure was proved.
+    """
+
+    kind: str = ""
+    text: str = ""
+    amount: float = 0.0
+    rough: bool = False  # whether the point itself misses by far more than rounding
+
+    def __bool__(self) -> bool:
+        return self.kind not in ("", "doubt")
+
+
+class Feasibility:
+    """The outputs are the rows, then each price's excess supply, then the costs."""
+
+    def __init__(self, declaration: Declaration) -> None:
+        self.declaration, self.game, self.prices = declaration, declaration.game, declaration.prices
+        outputs = Forms.stack([self.game.rows, declaration.excess, self.game.costs])
+        self.wiring = Wiring(Tape(self.game.graph, outputs, self.game.choices, self.game.data))
+        self.count = len(self.game.rows) + self.prices.size
+
+    @cached_property
+    def _attributes(self) -> Array:
+        return self.declaration.limits_of(lambda block: not block.reported)
+
+    def is_exact(self, point: Array, data: Array) -> bool:
+        """Whether the point itself plainly meets everything to rounding, as a method's answer mostly does."""
+        tape, rows = self.wiring.tape, len(self.game.rows)
+        trace, (lower, upper) = tape.run(point, data), self.game.bounds(data)
+        values, errors = trace.outputs[: self.count], ULPS * EPSILON * tape.magnitudes(trace)[: self.count]
+        met = np.abs(values) <= errors
+        met[:rows] |= ~self.game.equality & (values[:rows] < 0)
+        return bool(
+            met.all() and np.isfinite(trace.entries).all() and ((lower <= point) & (point <= upper)).all()
+        )
+
+    def examine(
+        self, point: Array, data: Array, reach: Array, tight: Array = NOTHING, pinned: Array | None = None
+    ) -> Breach:
+        """The nearby point must also meet the rows `tight` exactly, and agree with `pinned` where that is a number."""
+        at = Evaluation(self.wiring, point, data)
+        lower, upper = self.game.bounds(data)
+        ranges, rationed = self._ranges(at, data, reach)
+        misses = _misses(at.outputs[: self.count], ranges)
+        beyond = _misses(point, (lower, upper))
+        amount = float(
+            np.nan_to_num(self._amounts(at, data, misses), nan=np.inf, posinf=np.inf).max(initial=0)
+        )
+        if (undefined := self._undefined(at)).size:
+            return Breach("value", f"{self._name(undefined[0])} has no finite value", amount)
+        room = reach + ULPS * EPSILON * np.abs(point)
+        if (far := (np.abs(beyond) > room).nonzero()[0]).size:
+            return Breach("constraint", self._beyond(point, data, far[0]), amount)
+        ranges[0][tight] = 0.0
+        box = np.maximum(lower, point - room), np.minimum(upper, point + room)
+        for values in (rationed, pinned) if pinned is not None else (rationed,):
+            box = np.where(np.isnan(values), box[0], values), np.where(np.isnan(values), box[1], values)
+        exists = self._mend(at, data, ranges, box)
+        if exists:
+            return Breach(
+                amount=amount, rough=bool((np.abs(misses) > _ROUGH * at.output_errors[: self.count]).any())
+            )
+        play = at.output_errors[: self.count] + at.spread(self.wiring.tape.outputs, reach)[: self.count]
+        worst = int(np.nan_to_num(np.abs(misses) / play).argmax())
+        if not misses[worst] and beyond.any():
+            kind, text = (
+                "constraint",
+                self._beyond(point, data, int(np.nan_to_num(np.abs(beyond) / room).argmax())),
+            )
+        else:
+            kind, text = self._words(at, worst)
+        return Breach("doubt" if exists is None else kind, text, amount)
+
+    def _ranges(self, at: Evaluation, data: Array, reach: Array) -> tuple[tuple[Array, Array], Array]:
+        """Where each row and excess must lie, and the bound onto which a price must move to excuse its excess.
+
+        Only a price's own bounds excuse one. A market's constraints do not.
+        """
+        rows, rationed = len(self.game.rows), np.full(at.point.size, np.nan)
+        low, high = np.where(self.game.equality, 0.0, -np.inf), np.zeros(rows)
+        if self.prices.size:
+            floor, cap = (bound[self.prices] for bound in self.game.bounds(data, self._attributes))
+            price, excess = at.point[self.prices], at.outputs[rows : self.count]
+            bound, near = np.where(excess > 0, floor, cap), reach[self.prices]
+            glut = touches(price - near * (excess > 0), floor)
+            shortage = touches(-price - near * (excess < 0), -cap)
+            rationed[self.prices] = np.where(np.where(excess > 0, glut, shortage), bound, np.nan)
+            low, high = (
+                np.append(low, np.where(shortage, -np.inf, 0)),
+                np.append(high, np.where(glut, np.inf, 0)),
+            )
+        return (low, high), rationed
+
+    def _mend(
+        self, at: Evaluation, data: Array, ranges: tuple[Array, Array], box: tuple[Array, Array]
+    ) -> bool | None:
+        """Whether some point of the box meets the ranges, by Newton steps of least length. None if undecided."""
+        width = box[1] - box[0]
+        free = (width > 0).nonzero()[0]
+        point = at.point.clip(*box)
+        for _ in range(_STEPS):
+            if not np.array_equal(point, at.point):
+                at = Evaluation(self.wiring, point, data)
+            values, errors = at.outputs[: self.count], at.output_errors[: self.count]
+            misses = np.abs(_misses(values, ranges))
+            if (misses <= errors).all():
+                return True
+            play = at.spread(self.wiring.tape.outputs, width)[: self.count]
+            if not (misses <= errors + play).all():
+                return False if np.isfinite(misses).all() else None
+            rows = ((np.minimum(values - ranges[0], ranges[1] - values) < play) & (play > 0)).nonzero()[0]
+            share = (misses / play)[rows].max()  # the program's unit is the share of the box that is needed
+            slopes = at.jacobian(self.wiring.tape.outputs.take(rows), free)
+            slopes = sp.diags_array(1 / play[rows]) @ slopes @ sp.diags_array(width[free])
+            # Half of the rounding error is left to the program, which rows that repeat each other need.
+            band = np.where(misses > errors, errors / 2, np.maximum(errors / 2, misses))
+            wanted = (
+                (end[rows] - values[rows] + way * band[rows]) / (share * play[rows])
+                for end, way in zip(ranges, (-1, 1), strict=True)
+            )
+            most = np.append((box[1] - point)[free], (point - box[0])[free]) / (
+                share * np.tile(width[free], 2)
+            )
+            found = linear_program(
+                np.ones(most.size), sp.hstack([slopes, -slopes]), tuple(wanted), (0 * most, most)
+            )
+            if found.x is None:
+                return False if found.status == INFEASIBLE else None
+            point = point.copy()
+            point[free] += share * width[free] * (found.x[: free.size] - found.x[free.size :])
+            point = point.clip(*box)
+        return None
+
+    def _amounts(self, at: Evaluation, data: Array, misses: Array) -> Array:
+        limits, levels = self.game.limits, self.game.constants(data)[1]
+        beyond = (limits.side * (at.point[limits.choice] - levels)).clip(0)
+        return np.abs(np.append(misses, beyond * self.declaration.limit_factor))
+
+    def _undefined(self, at: Evaluation) -> Array:
+        """The outputs without a finite value. An inequality may hold by an infinite margin."""
+        holds = np.pad(~self.game.equality, (0, at.outputs.size - len(self.game.rows))) & (at.outputs < 0)
+        return (~np.isfinite(at.outputs) & ~holds).nonzero()[0]
+
+    def _name(self, output: int) -> str:
+        layout, rows = self.declaration.layout, len(self.game.rows)
+        if output < rows:
+            return self.declaration.statement_name(self.declaration.row_statement[output], with_choice=True)
+        if output < self.count:
+            return layout.member_name(layout.owner[self.prices[output - rows]])
+        return f"the objective of {layout.member_name(output - self.count)}"
+
+    def _words(self, at: Evaluation, output: int) -> tuple[str, str]:
+        value, rows = at.outputs[output], len(self.game.rows)
+        if output < rows:
+            return "constraint", f"{self._name(output)} is broken by {abs(value):.3g}"
+        price = self.prices[output - rows]
+        side = "supply exceeds demand" if value > 0 else "demand exceeds supply"
+        where = f"{self.declaration.layout.entry_name(price)} = {at.point[price]:.6g}"
+        return "market", f"{self._name(output)} does not clear: at {where}, {side} by {abs(value):.3g}"
+
+    def _beyond(self, point: Array, data: Array, choice: int) -> str:
+        declaration, limits = self.declaration, self.game.limits
+        beyond = limits.side * (point[choice] - self.game.constants(data)[1])
+        limit = int(np.where(limits.choice == choice, beyond, -np.inf).argmax())
+        name = declaration.statement_name(declaration.limit_statement[limit], with_choice=True)
+        return f"{name} is broken by {abs(beyond[limit] * declaration.limit_factor[limit]):.3g}"
+
+
+def _misses(values: Array, ranges: tuple[Array, Array]) -> Array:
+    """By how much each value lies above its range, or if negative below it."""
+    inside = (values >= ranges[0]) & (values <= ranges[1])
+    return np.where(inside, 0.0, values - values.clip(*ranges))

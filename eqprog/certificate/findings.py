@@ -1,0 +1,29 @@
+"""What the certificate found at one point."""
+
+from dataclasses import dataclass
+
+from eqprog.arrays import Array
+from eqprog.certificate.feasibility import Breach
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The point is certified if there is no `breach`, no `objection` and no `reservation`.
+
+    `movers` are the members who would not stay, the worst first, and `objection` tells of that one. `best` holds
+    every member's best deviation in one point. `regrets`, `convex` and `proved` have an entry for each member.
+    """
+
+    breach: Breach
+    objection: str
+    reservation: str
+    regrets: Array
+    movers: Array
+    best: Array
+    convex: Array
+    proved: Array
+
+    @property
+    def faults(self) -> list[str]:
+        """Why the point is no equilibrium."""
+        return [text for text in (self.breach.text if self.breach else "", self.objection) if text]

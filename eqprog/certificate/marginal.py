@@ -1,0 +1,129 @@
+"""The marginal (KKT) conditions of each player, checked with given multipliers.
+
+Let L be a player's cost plus its rows times multipliers λ ≥ 0, and r a subgradient of L at the point x. If the
+problem is convex, weak duality bounds the gain from any feasible w by
+
+    gap + Σⱼ |rⱼ| |wⱼ − xⱼ|,
+
+where the sum skips the choices that r presses against a bound, and the gap is what λ and r put on slack.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from eqprog.arrays import Array, any_by, sum_by
+from eqprog.certificate.candidate import Candidate, touches
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+
+_UNDERFLOW = 1e-250  # a marginal cost this small may be made of numbers that underflowed
+
+
+class Binding:
+    """The rows, bounds and kinks on which the point rests: to rounding, or if `nearly` within its reach."""
+
+    def __init__(self, here: Candidate, nearly: bool) -> None:
+        at, wiring, self.nearly = here.at, here.wiring, nearly
+        reach = here.reach if nearly else 0.0
+        rows, args = here.row_errors, at.noise
+        if nearly:
+            play = here.spread(Forms.stack([wiring.args, wiring.tape.outputs]), reach, reach)
+            rows, args = rows + play[args.size + here.members :], args + play[: args.size]
+        self.rows = (here.game.equality | (here.rows >= -rows)) & here.problems.is_player[here.game.holder]
+        self.low = touches(here.point - reach, here.lower)
+        self.high = touches(-here.point - reach, -here.upper)
+        self.kinks = np.zeros(at.values.size, dtype=bool)
+        for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
+            if step.operation in op.KINKS:
+                a, b = at.args[slots].reshape(2, -1)
+                distance = np.abs(a - b) if step.operation is op.MAX else np.hypot(a, b)
+                self.kinks[step.out] = distance <= args[slots].reshape(2, -1).sum(axis=0)
+        self.kinks &= wiring.varies
+
+    def unheld(self, slopes: Array) -> Array:
+        """What remains of each choice's marginal cost after its bounds have held what they can."""
+        return np.where(np.where(slopes > 0, self.low, self.high), 0.0, slopes)
+
+
+class Marginals:
+    """The subgradient of each Lagrangian, for any multipliers and slopes. What is not admissible is made so."""
+
+    def __init__(self, here: Candidate, binding: Binding, multipliers: Array, slopes: Array) -> None:
+        self.here, self.binding, at, count = here, binding, here.at, here.point.size
+        signed = np.where(here.game.equality, multipliers, multipliers.clip(0))
+        self.multipliers = np.where(binding.rows & np.isfinite(signed), signed, 0.0)
+        self.slopes = slopes if slopes is at.slopes else self._admissible(slopes)
+        weights = np.append(here.problems.is_player, self.multipliers)
+        self.adjoints = at.gradient(weights, self.slopes)
+        self.residual = binding.unheld(self.adjoints[:count])
+        costs = np.arange(weights.size) < here.members
+        self.cost_terms = here.steepness if slopes is at.slopes else at.terms(weights * costs, self.slopes)
+        self.row_terms = at.terms(weights * ~costs, self.slopes)
+
+    def _admissible(self, slopes: Array) -> Array:
+        """Slopes within their rounding error, but any subgradient on a kink and on the edge of a domain."""
+        at, wiring, kinks = self.here.at, self.here.wiring, self.binding.kinks
+        smooth = np.isfinite(at.raw) & ~wiring.kinked[wiring.node]
+        result = np.where(smooth, np.where(at.on_edge, slopes, slopes.clip(at.low, at.high)), at.slopes)
+        for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
+            if kinks[step.out].any():
+                a, b = slopes[slots].reshape(2, -1)
+                share, length = a.clip(0, 1), np.maximum(np.hypot(a, b), 1.0)
+                pair = (share, 1 - share) if step.operation is op.MAX else (a / length, b / length)
+                result[slots] = np.where(np.tile(kinks[step.out], 2), np.concatenate(pair), result[slots])
+        return result
+
+    def allowance(self) -> Array:
+        """The share `tol` of the terms of each marginal condition."""
+        return self.here.tol * (self.cost_terms + self.row_terms)[: self.residual.size]
+
+    def wary_allowance(self) -> Array:
+        """The same for multipliers from outside. Huge ones that cancel could excuse anything, so they earn nothing."""
+        here, count = self.here, self.residual.size
+        terms = self.cost_terms[:count]
+        if ((terms == 0) & (self.residual != 0)).any():
+            least = here.at.least_term(np.pad(self.multipliers, (here.members, 0)), self.slopes)[:count]
+            terms = np.where(terms > 0, terms, np.nan_to_num(least, posinf=0.0))
+        return here.tol * terms
+
+    def failures(self, allowance: Array) -> Array:
+        """The choices whose marginal condition fails, or that stand under a kink which bends the wrong way."""
+        here, wiring = self.here, self.here.wiring
+        least = -here.tol * (self.cost_terms + self.row_terms)
+        concave = self.binding.kinks & (self.adjoints < least)
+        concave[wiring.node[here.at.on_edge & (self.adjoints[wiring.node] * self.slopes > 0)]] = True
+        failing = ~(np.abs(self.residual) <= allowance)
+        if concave.any():
+            failing |= wiring.below(concave)[: failing.size] & np.isfinite(allowance)
+        return failing & ~here.game.prices
+
+    @cached_property
+    def underflows(self) -> Array:
+        """The choices whose marginal cost is too small for floating point, unless it holds them on a bound."""
+        count = self.here.point.size
+        terms = (self.cost_terms + self.row_terms)[:count]
+        held = (self.residual == 0) & (np.abs(self.adjoints[:count]) >= terms)
+        return (terms > 0) & (terms < _UNDERFLOW) & ~held & (self.here.lower < self.here.upper)
+
+    def pressed(self, allowance: Array) -> Array:
+        """The bound that holds each choice whose condition needs one, and NaN for the others."""
+        slopes, here = self.adjoints[: self.residual.size], self.here
+        needs = (np.abs(slopes) > allowance) & (self.residual == 0)
+        return np.where(needs, np.where(slopes > 0, here.lower, here.upper), np.nan)
+
+    def gap(self, allowance: Array) -> Array:
+        """For each member, what the multipliers put on slack beyond rounding, in rows, bounds and kinks."""
+        here, at, wiring = self.here, self.here.at, self.here.wiring
+        slack = (-np.sign(self.multipliers) * here.rows - here.row_errors).clip(0)
+        gap = sum_by(here.game.holder, np.nan_to_num(np.abs(self.multipliers) * slack), here.members)
+        if self.binding.nearly:
+            slopes, bounds = self.adjoints[: here.point.size], self.pressed(allowance)
+            gap += here.by_member(np.nan_to_num(slopes * (here.point - bounds)).clip(0))
+            tangents = sum_by(wiring.node, self.slopes * at.args + at.noise, at.values.size)
+            below = np.where(self.binding.kinks, self.adjoints * (at.values - tangents).clip(0), 0.0)
+            gap += sum_by(here.problems.member, below, here.members)
+        return gap
+
+    def members(self, choices: Array) -> Array:
+        return any_by(self.here.game.owner, choices, self.here.members)

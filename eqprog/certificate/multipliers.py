@@ -1,0 +1,182 @@
+"""The search for multipliers that meet the marginal conditions, by linear programming.
+
+Beside a multiplier for each binding row, the program picks a subgradient at each kink, and each slope that rounding
+leaves open. Such a slope is one unknown for all the choices under it: the noise of a squared penalty can move every
+plant's marginal cost alike, but cannot hide that one plant is cheaper.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import Array, max_by, sum_by
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.marginal import Binding, Marginals
+from eqprog.certificate.programs import linear_program
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms
+
+_ROUNDS = 6  # each is scaled by what the one before found
+_CORNERS = 16  # of the polygons inside the unit disc, which holds a norm's subgradients at its origin
+_OVERFLOW = 1e3  # the cost of missing a condition, against that of using its allowance
+_NOISE = 1e-9  # a multiplier that adds less than this share to every condition is the program's own error
+
+
+def search(known: Marginals, binding: Binding, members: Array, leeway: Array) -> Marginals:
+    """Better marginals for the members of a mask. `leeway` adds to each choice's allowance."""
+    here = known.here
+    mine = members[here.problems.member[here.wiring.node]]
+    multipliers = np.where(members[here.game.holder], 0.0, known.multipliers)
+    found = Marginals(here, binding, multipliers, np.where(mine, here.at.slopes, known.slopes))
+    missed = np.inf
+    for turn in range(_ROUNDS):
+        errors = (np.abs(found.residual) / (found.allowance() + leeway))[members[here.game.owner]]
+        before, missed = missed, float(np.log(errors[errors > 1]).sum())
+        if turn > 2 and not missed < 0.9 * before:
+            break
+        found = _improved(found, members, leeway, turn)
+        members = members & found.members(found.failures(found.allowance() + leeway))
+        if not members.any():
+            break
+    return found
+
+
+def holds_back(here: Candidate, binding: Binding, pulls: Array, counted: Array) -> Array:
+    """For each choice, whether binding rows could hold these pulls on the `counted` choices, however strong."""
+    choices, rows = counted.nonzero()[0], binding.rows.nonzero()[0]
+    matrix = here.at.jacobian(here.wiring.tape.outputs.take(here.members + rows), choices).T
+    box = np.where(here.game.equality[rows], -np.inf, 0.0), np.full(rows.size, np.inf)
+    held, pulls = (binding.low[choices], binding.high[choices]), pulls[choices]
+    multipliers = _balance(matrix, pulls, np.abs(pulls), 0.0, held, box, np.zeros(rows.size))
+    slopes, terms = np.zeros((2, counted.size))
+    slopes[choices], terms[choices] = pulls + matrix @ multipliers, abs(matrix) @ np.abs(multipliers)
+    return np.abs(binding.unheld(slopes)) <= here.tol * terms
+
+
+def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marginals:
+    """A kink's value counts as one more choice, which a row for each corner of its subdifferential holds up."""
+    here, binding = last.here, last.binding
+    at, wiring, game = here.at, here.wiring, here.game
+    mine = members[here.problems.member] & wiring.varies
+    choices = (mine[: leeway.size] & np.isfinite(leeway) & ~(binding.low & binding.high)).nonzero()[0]
+    kinks, rows = (binding.kinks & mine).nonzero()[0], (binding.rows & members[game.holder]).nonzero()[0]
+    slots, loose = _loose_slopes(last, mine)
+    kink, pairs, corners = _corners(last, kinks, turn)
+    outputs = wiring.tape.outputs
+    columns = [
+        outputs.take(here.members + rows),
+        wiring.args.take(slots),
+        Forms.total([wiring.args.take(pairs[k]) * corners[k] for k in (0, 1)]) - Forms.of(kinks[kink]),
+        outputs.take(members.nonzero()[0]).grouped(np.zeros(members.sum(), dtype=np.intp), 1),
+    ]
+    equations = np.append(choices, kinks)
+    whole = at.jacobian(Forms.stack(columns), np.append(np.arange(leeway.size), kinks))
+    whole = whole[:, np.append(choices, leeway.size + np.arange(kinks.size))]
+    free = np.full(kinks.size, False)
+    lower = np.concatenate([np.where(game.equality[rows], -np.inf, 0.0), loose[0], np.zeros(kink.size)])
+    upper = np.concatenate([np.full(rows.size, np.inf), loose[1], np.full(kink.size, np.inf)])
+    slack = np.where(game.equality, 0.0, (-here.rows - here.row_errors).clip(0))[rows]
+    found = _balance(
+        whole[:-1].T,
+        whole[[-1]].toarray()[0],
+        (last.cost_terms + last.row_terms)[equations] + np.pad(leeway[choices], (0, kinks.size)) / here.tol,
+        np.pad(here.tol * last.cost_terms[choices] + leeway[choices], (0, kinks.size)),
+        (np.append(binding.low[choices], free), np.append(binding.high[choices], free)),
+        (lower, upper),
+        np.pad(np.nan_to_num(slack / here.payoff_sizes[game.holder[rows]]), (0, lower.size - rows.size)),
+    )
+    prices, shifts, weights = np.split(found, [rows.size, rows.size + slots.size])
+    multipliers, slopes = last.multipliers.copy(), np.where(mine[wiring.node], at.slopes, last.slopes)
+    multipliers[rows] = prices
+    slopes[slots] += shifts / last.adjoints[wiring.node[slots]]
+    total = sum_by(kink, weights, kinks.size)[kink]
+    for slot, corner in zip(pairs, corners, strict=True):
+        mixed = sum_by(kink, corner * weights, kinks.size)[kink] / total
+        slopes[slot] = np.where(total > 0, mixed, slopes[slot])
+    return Marginals(here, binding, multipliers, slopes)
+
+
+def _loose_slopes(last: Marginals, mine: Array) -> tuple[Array, Array]:
+    """The slots whose slope is open by enough to matter, and the range of each one's effect on the Lagrangian."""
+    here = last.here
+    at, wiring = here.at, here.wiring
+    adjoints = last.adjoints[wiring.node]
+    ends = np.sort([adjoints * (at.low - at.slopes), adjoints * (at.high - at.slopes)], axis=0)
+    ends[0, at.on_edge] = -np.inf  # the edge of a domain holds like a constraint
+    matters = ends[1] - ends[0] > here.tol / 100 * np.abs(adjoints * at.slopes)
+    smooth = (mine & ~wiring.kinked)[wiring.node] & np.isfinite(at.raw)
+    slots = (matters & smooth & wiring.moves & (adjoints != 0)).nonzero()[0]
+    return slots, ends[:, slots]
+
+
+def _corners(last: Marginals, kinks: Array, turn: int) -> tuple[Array, Array, Array]:
+    """Subgradients that span those of each kink: which kink, its two slots, and the slope in each.
+
+    A norm gets a polygon, and a fan of corners that narrows about the direction last found.
+    """
+    wiring = last.here.wiring
+    order = wiring.node.argsort(kind="stable")
+    pairs = order[np.searchsorted(wiring.node[order], kinks) + np.arange(2)[:, None]]
+    is_norm = wiring.made_by(op.HYPOT)[kinks]
+    maxima, norms = (~is_norm).nonzero()[0].repeat(2), is_norm.nonzero()[0]
+    circle = np.linspace(-np.pi, np.pi, _CORNERS, endpoint=False)
+    heading = np.arctan2(last.slopes[pairs[1, norms]], last.slopes[pairs[0, norms]])
+    angles = np.hstack([np.tile(circle, (norms.size, 1)), heading[:, None] + circle / 6.0**turn]).ravel()
+    first = np.arange(maxima.size) % 2
+    kink = np.append(maxima, norms.repeat(2 * _CORNERS))
+    return (
+        kink,
+        pairs[:, kink],
+        np.array([np.append(first, np.cos(angles)), np.append(1 - first, np.sin(angles))]),
+    )
+
+
+def _balance(
+    matrix: sp.sparray,
+    slopes: Array,
+    sizes: Array,
+    allowed: Array | float,
+    held: tuple[Array, Array],
+    box: tuple[Array, Array],
+    cost: Array,
+) -> Array:
+    """The z in the box that brings slopes + matrix @ z nearest to zero, each entry measured in its own size.
+
+    An entry may stay positive, or negative, where `held` says so. A miss of up to `allowed` comes cheap.
+    """
+    matrix = sp.coo_array(matrix)
+    matrix.eliminate_zeros()
+    if not matrix.nnz:
+        return np.zeros(cost.size)
+    sizes, units = _scales(matrix, sizes, np.maximum(-box[0], box[1]))
+    count, one = sizes.size, sp.eye_array(sizes.size)
+    scaled = sp.diags_array(1 / sizes) @ matrix @ sp.diags_array(units)
+    band = 0.9 * allowed / sizes
+    least = np.abs(np.concatenate([box[1].clip(0) / units, box[0].clip(max=0) / units, band, band]))
+    # A faint cost on every multiplier keeps those of repeated rows from growing against each other.
+    costs = np.append(
+        np.tile((cost * units).clip(max=_OVERFLOW) + 1e-8, 2), np.repeat([1.0, _OVERFLOW], 2 * count)
+    )
+    found = linear_program(
+        costs,
+        sp.hstack([scaled, -scaled, one, -one, one, -one]),
+        (np.where(held[1], -np.inf, -slopes / sizes), np.where(held[0], np.inf, -slopes / sizes)),
+        (np.zeros(costs.size), np.append(least, np.full(2 * count, np.inf))),
+    )
+    if found.x is None:
+        return np.zeros(cost.size)
+    z = found.x[: cost.size] - found.x[cost.size : 2 * cost.size]
+    return np.where(np.abs(z) * abs(scaled).max(axis=0).toarray().ravel() > _NOISE, z * units, 0.0)
+
+
+def _scales(matrix: sp.coo_array, sizes: Array, limits: Array) -> tuple[Array, Array]:
+    """A size for every equation and unknown, handed on from the equations whose size is known."""
+    row, col, logs = matrix.row, matrix.col, np.log(np.abs(matrix.data))
+    rows, columns = np.where(sizes > 0, np.log(sizes), np.nan), np.full(limits.size, np.nan)
+    while (new := ~np.isnan(rows[row]) & np.isnan(columns[col])).any():
+        means = sum_by(col[new], (rows[row] - logs)[new], limits.size) / np.bincount(
+            col[new], None, limits.size
+        )
+        columns = np.where(np.isnan(columns), np.minimum(means, np.log(limits)), columns)
+        largest = max_by(row[new := ~np.isnan(columns[col])], (columns[col] + logs)[new], rows.size, -np.inf)
+        rows = np.where(np.isnan(rows) & (largest > -np.inf), largest, rows)
+    return np.exp(np.nan_to_num(rows)), np.exp(np.nan_to_num(columns))

@@ -1,0 +1,140 @@
+"""Which players meet their marginal conditions, and which choices have none that could be checked."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eqprog.arrays import Array, any_by, max_by
+from eqprog.certificate import multipliers
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.evaluation import Evaluation
+from eqprog.certificate.marginal import Binding, Marginals
+from eqprog.graph import operations as op
+
+_SHAKE = 1e-4  # an opaque atom counts as smooth if its slopes stay put when each choice moves by this share
+
+
+class Optimality:
+    """`failing` and `singular` mark choices. A singular one has no finite slope, or none that is known exactly.
+
+    Such a choice is excused here, and its owner needs a proof by a conic solver instead.
+    """
+
+    def __init__(self, here: Candidate, hint: Array) -> None:
+        self.here, tol = here, here.tol
+        exact = Binding(here, nearly=False)
+        self.singular, unbounded = np.zeros((2, here.point.size), dtype=bool)
+        self.leeway = np.zeros(here.point.size)
+        if here.wiring.opaque.any() or not np.isfinite(here.at.raw[here.wiring.moves]).all():
+            unbounded = self._excuse_singular()
+        self.marginals = Marginals(here, exact, hint, here.at.slopes)
+        self._hinted = np.ones(here.members, dtype=bool)
+        self._check()
+        if self.failing.any():
+            self.leeway = np.maximum(self.leeway, self.price_leeway)
+            self._check()
+            self._search(exact)
+        if self.failing.any():
+            self._search(self._nearly)
+        if self.failing.any() and (irregular := self._irregular()).any():
+            self.singular |= irregular
+            self.leeway[irregular] = np.inf
+            self._search(self._nearly)
+        self.gap = self.marginals.gap(self.allowance)
+        self.failing |= unbounded
+        self.unpaid = self.gap > tol * here.payoff_sizes
+
+    def _check(self) -> None:
+        marginals, hinted = self.marginals, self._hinted[self.here.game.owner]
+        self.allowance = np.where(hinted, marginals.wary_allowance(), marginals.allowance()) + self.leeway
+        self.failing = self.marginals.failures(self.allowance)
+
+    def _search(self, binding: Binding) -> None:
+        members = self.here.by_member(self.failing)
+        if members.any():
+            self._hinted &= ~members
+            self.marginals = multipliers.search(self.marginals, binding, members, self.leeway)
+            self._check()
+
+    @cached_property
+    def _nearly(self) -> Binding:
+        return Binding(self.here, nearly=True)
+
+    @cached_property
+    def price_leeway(self) -> Array:
+        """For a choice that enters linearly, as in (price − cost) × quantity, the factor counts term by term.
+
+        Else no rounded price could ever leave a player indifferent.
+        """
+        here, at, wiring = self.here, self.here.at, self.here.wiring
+        play, slopes = here.spread(wiring.args, 0.0, here.extent), np.abs(at.slopes)
+        for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
+            if step.operation is op.PRODUCT:
+                slopes[slots] += play[slots].reshape(2, -1)[::-1].ravel()
+        weights = np.pad(here.problems.is_player * 1.0, (0, here.rows.size))
+        more = (at.terms(weights, slopes) - here.steepness)[: here.point.size]
+        return np.where(here.problems.is_linear & np.isfinite(more), here.tol * more, 0.0)
+
+    def _excuse_singular(self) -> Array:
+        """Returns the choices that an infinite marginal gain would move, since nothing holds them."""
+        here, at, wiring, count = self.here, self.here.at, self.here.wiring, self.here.point.size
+        binding, players = self._nearly, here.problems.is_player
+        # A factor that is zero and fixed, or a branch that is not taken, cuts off all that lies below it.
+        cut = (at.raw == 0) & (~wiring.bends | (wiring.made_by(op.MAX) & ~binding.kinks))[wiring.node]
+        in_rows = wiring.entries_of(np.append(np.zeros_like(players), binding.rows))
+        in_costs = wiring.entries_of(np.pad(players, (0, here.rows.size)))
+        live = wiring.below(in_rows | in_costs, ~cut)
+        steep = live[wiring.node] & wiring.moves & ~np.isfinite(at.raw)
+        args = wiring.args
+        self.singular = wiring.below(any_by(args.col, steep[args.row], live.size), ~cut)[:count]
+        opaque = wiring.below(live & wiring.opaque, ~cut)[:count]
+        rough = wiring.below(live & self._kinked_atoms(), ~cut)[:count] if opaque.any() else opaque
+        # Where an opaque atom is smooth, its slopes guard what a conic solver could overlook. A slope that is off
+        # by √tol costs about tol, so this refuses nothing that the solver's proof should accept.
+        stake = here.by_member(opaque * here.steepness[:count] * here.extent)[here.game.owner]
+        guard = np.nan_to_num(
+            np.sqrt(here.tol) * np.where(stake > 0, stake, np.inf) / here.extent, posinf=np.inf
+        )
+        self.leeway = np.where(self.singular | rough, np.inf, np.where(opaque, guard, 0.0))
+
+        pulls = at.gradient(np.pad(players * 1.0, (0, here.rows.size)), np.where(cut, 0.0, at.raw))[:count]
+        in_steep_rows = wiring.below(
+            any_by(args.col, (steep & wiring.below(in_rows, ~cut)[wiring.node])[args.row], live.size)
+        )[:count]
+        clear = ~(in_steep_rows | opaque | np.isnan(pulls) | here.game.prices)
+        pulls = np.where(clear & np.isinf(pulls), np.sign(pulls), 0.0)
+        self.singular |= opaque
+        if not binding.unheld(pulls).any():
+            return np.zeros(count, dtype=bool)
+        return ~multipliers.holds_back(here, binding, pulls, clear)
+
+    def _kinked_atoms(self) -> Array:
+        """The opaque entries whose slopes jump nearby, as where two eigenvalues meet."""
+        here, at, wiring = self.here, self.here.at, self.here.wiring
+        sizes = max_by(wiring.node, np.abs(at.slopes), at.values.size)
+        shake = _SHAKE * here.point * np.random.default_rng(0).normal(size=here.point.size)
+        jumps = np.zeros(wiring.node.size)
+        for way in (1, -1):
+            jumps = np.maximum(
+                jumps, np.abs(Evaluation(wiring, here.point + way * shake, here.data).raw - at.raw)
+            )
+        return wiring.opaque & any_by(wiring.node, ~(jumps <= 100 * _SHAKE * sizes[wiring.node]), sizes.size)
+
+    def _irregular(self) -> Array:
+        """Choices of failing members at which an optimum need not meet the conditions.
+
+        They stand in a binding row without any slope, as x² ≤ 0, or under a kink of a problem that is not convex.
+        """
+        here, wiring, binding = self.here, self.here.wiring, self._nearly
+        flat = binding.rows & (here.spread(wiring.tape.outputs, 1.0, 0.0)[here.members :] == 0)
+        curved = wiring.below(wiring.entries_of(np.append(np.zeros(here.members, dtype=bool), flat)))
+        entries = (curved & wiring.bends & ~wiring.kinked) | (
+            binding.kinks & ~here.convex[here.problems.member]
+        )
+        return wiring.below(entries)[: here.point.size] & here.by_member(self.failing)[here.game.owner]
+
+    @cached_property
+    def regrets(self) -> Array:
+        """The bound on each member's gain from moving each choice by up to its own size."""
+        residual = np.where(self.singular, 0.0, np.abs(self.marginals.residual))
+        return self.gap + self.here.by_member(residual * self.here.extent)

@@ -1,0 +1,91 @@
+"""Each member's own problem, with the others' choices as data: what the certificate derives once for a model."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from eqprog.arrays import Array, any_by
+from eqprog.certificate.evaluation import Wiring
+from eqprog.convex.convexify import Convexifier
+from eqprog.game.declaration import Declaration
+from eqprog.game.kkt import Conditions
+from eqprog.game.layout import bare
+from eqprog.game.phi import side_by_side, unilateral, unshared
+from eqprog.graph import operations as op
+from eqprog.graph.forms import Forms, FormTable
+from eqprog.graph.origins import shifts
+from eqprog.graph.tape import Tape
+
+
+class Problems:
+    """Each member's own problem, side by side in one `game` whose data end with everybody's present choices.
+
+    Each holds a copy of the shared rows that it can move. `origin` is the stated row behind each row.
+    Several `copies` of the model can be judged at once, each at its own point and data.
+    """
+
+    def __init__(self, declaration: Declaration, copies: int = 1) -> None:
+        stated, agents = declaration.game, declaration.agents
+        constraints = [
+            *declaration.shared.values(),
+            *(c for agent in agents for c in agent.constraints.values()),
+        ]
+        formulas = [
+            *(agent.objective for agent in agents),
+            *(side for c in constraints for side in bare(c).args),
+        ]
+        shifted = shifts(declaration.lowering, formulas, stated.choices.size)
+        copied, self.origin = unshared(stated)
+        if copies > 1:
+            shifted = shifted.repeated(copied.graph.size * np.arange(copies))
+            copied = side_by_side(copied, copies)
+        self.shifts = Tape(copied.graph, shifted, copied.choices, copied.data)
+        self.shifted = self.shifts.outputs.keep(self.shifts.outputs.col < copied.choices.size)
+        self.game = game = unilateral(copied)
+        self.wiring, self.convexify = Wiring(game.tape), Convexifier(game)
+        self.members, self.size = len(game.costs), game.choices.size
+        self.is_player = ~any_by(game.owner, game.prices, self.members)
+        self.member = np.pad(game.owner, (0, game.tape.size - self.size))  # who moves each entry
+        for slots, forms in zip(self.wiring.slots, self.wiring.own, strict=True):
+            self.member[self.wiring.node[slots][forms.row]] = self.member[forms.col]
+
+    @cached_property
+    def terms(self) -> Forms:
+        """The costs' moving terms, with long sums spelled out. A product or a power is one term."""
+        wiring, table = self.wiring, FormTable()
+        table.write(np.arange(wiring.tape.size), Forms.of(np.arange(wiring.tape.size)))
+        for step, forms in zip(wiring.tape.steps, wiring.own, strict=True):
+            if step.operation is op.SUM:
+                table.write(np.arange(step.out.start, step.out.stop), table.substitute(forms))
+        return table.substitute(wiring.outputs.take(np.arange(self.members)))
+
+    @cached_property
+    def term_tape(self) -> Tape:
+        """Each of those terms, and then the rows."""
+        game, terms = self.game, Forms.of(self.wiring.tape.order[self.terms.col]) * self.terms.val
+        return Tape(game.graph, Forms.stack([terms, game.rows]), game.choices, game.data)
+
+    @cached_property
+    def hessians(self) -> tuple[Conditions, Tape]:
+        """The marginal conditions as formulas, and a tape whose Jacobian holds the Lagrangians' Hessians."""
+        kkt = Conditions(self.game)
+        return kkt, Tape(kkt.graph, kkt.outputs, kkt.unknowns, self.game.data, keep=False)
+
+    @cached_property
+    def is_linear(self) -> Array:
+        """The choices that enter their owner's cost only through terms like price × quantity."""
+        wiring = self.wiring
+        in_costs = wiring.below(wiring.entries_of(np.arange(len(wiring.outputs)) < self.members))
+        return ~wiring.below(in_costs & wiring.bends)[: self.size]
+
+    @cached_property
+    def part(self) -> Array:
+        """A label for each choice, which is the same for choices that a term or a row ties together."""
+        wiring, size = self.wiring, self.wiring.tape.size
+        args = wiring.args.keep(wiring.varies[wiring.args.col])
+        rows = wiring.outputs.keep(wiring.outputs.row >= self.members)
+        ends = np.append(wiring.node[args.row], size + rows.row), np.append(args.col, rows.col)
+        links = sp.coo_array((np.ones(ends[0].size), ends), shape=(size + len(rows),) * 2)
+        return connected_components(links, directed=False)[1][: self.size]

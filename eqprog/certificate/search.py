@@ -1,0 +1,233 @@
+"""The search for a gainful deviation where nothing is proved: along lines, by curvature, and by local descent."""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import null_space
+from scipy.sparse.linalg import lsqr
+
+from eqprog.arrays import Array, sum_by
+from eqprog.certificate.deviations import Deviations
+from eqprog.certificate.marginal import Marginals
+from eqprog.certificate.responses import RADII, Responses
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape
+
+_SHARES = np.unique(
+    np.concatenate([0.5 ** np.arange(4, 13), np.arange(1, 17) / 16, 1 - 0.25 ** np.arange(3, 7)])
+)
+_FAR = 2.0 ** np.append(np.arange(1, 33) / 4, np.arange(9, 17))
+_ALL_SCALES = 2.0 ** np.concatenate([np.arange(-400, -40, 8), np.arange(-40, 20)])
+_AXES = 10  # up to so many choices, each is also tried alone
+_LARGEST_BLOCK = 600  # of a Hessian that is decomposed densely
+_LARGEST_PROGRAM = 150  # SLSQP is dense, and cubic in its choices and rows
+_DESCENT_STEPS = 60
+
+
+def along_rays(found: Deviations, directions: list[Array]) -> None:
+    """Offer steps of every order of magnitude: under a root, a gain can hide at any of them."""
+    for direction in directions:
+        if direction.any():
+            found.offer_many(found.point + _ALL_SCALES[:, None] * direction)
+
+
+class Search:
+    """Moves all the choices of `responses` at once, and leaves what it finds in their record of deviations."""
+
+    def __init__(self, responses: Responses, marginals: Marginals | None) -> None:
+        self.responses, self.found, self.here, self.marginals = (
+            responses,
+            responses.found,
+            responses.here,
+            marginals,
+        )
+        here, convex = self.here, responses.convex
+        self.owner, self.length = here.game.owner, here.length
+        self.moving = responses.moving & (responses.lower < responses.upper)
+        self.suspects = here.by_member(self.moving)
+        self.lower, self.upper = (
+            (here.point + bound * self.length).clip(here.lower, here.upper)
+            for bound in (responses.lower, responses.upper)
+        )
+        self.radius = RADII[0] * (self.length + here.extent)
+        straight = convex.exact_rows & convex.terms.is_linear(convex.rows)
+        self.has_curved_rows = bool((~straight & self.suspects[here.game.holder]).any())
+
+    def hunt(self) -> None:
+        found, random, has_rows = self.found, np.random.default_rng(0), self.responses.has_rows
+        dimension = self.here.by_member(self.moving * 1.0).max()
+        plain = dimension <= 1 and not has_rows
+        directions = [np.ones(self.owner.size)]
+        if not plain:
+            densities = (1.0, 0.5) * (3 if dimension <= 10 * _AXES else 1)
+            directions += [
+                random.normal(size=self.owner.size) * (random.random(self.owner.size) < d) for d in densities
+            ]
+            directions += self._axes() if dimension <= _AXES else []
+        steps = [sign * self.radius * direction * self.moving for direction in directions for sign in (1, -1)]
+        if has_rows:
+            steps = [self._feasible(step) for step in steps] + steps * self.has_curved_rows
+        if not plain and (bend := self.radius * self._negative_curvature()).any():
+            steps += [bend, -bend]
+        peaks = [self._scan(step) for step in steps]
+        if not plain and not self.here.wiring.opaque.any():
+            peaks.sort(key=lambda peak: -peak[0])
+            for start in [found.best, *(peak[1] for peak in peaks[:4] if peak[0] > -np.inf)]:
+                if (start != found.point)[self.moving].any():
+                    self._descend(start)
+
+    def _axes(self) -> list[Array]:
+        """Direction k moves each member's k-th choice."""
+        order = np.flatnonzero(self.moving)[self.owner[self.moving].argsort(kind="stable")]
+        rank = np.full(self.owner.size, -1)
+        rank[order] = np.arange(order.size) - np.searchsorted(self.owner[order], self.owner[order])
+        return [rank == axis for axis in range(rank.max() + 1)]
+
+    def _feasible(self, step: Array) -> Array:
+        """The step to the feasible point nearest to one far along `step`, which is often a corner."""
+        nearest = self.responses.nearest(self.found.point + 10 * step)
+        return step if nearest is None else np.where(self.moving, nearest - self.found.point, 0.0)
+
+    def _scan(self, step: Array) -> tuple[float, Array]:
+        """Try points along a ray, and close in on each member's best peak away from the start."""
+        found, start, members = self.found, self.found.point, np.arange(self.here.members)
+        end = (start + step).clip(self.lower, self.upper)
+        for share in (0.003, 0.03, 0.3) if self.has_curved_rows else ():
+            found.offer(self._restored((start + share * step).clip(self.lower, self.upper)))
+
+        def along(shares: Array) -> Array:
+            return (start + shares[..., self.owner] * (end - start)).clip(self.lower, self.upper)
+
+        grid = np.append(_SHARES, _FAR) if (along(np.full(members.size, 2.0)) != end).any() else _SHARES
+        shares = np.broadcast_to(grid[:, None], (grid.size, members.size))
+        gains = found.offer_many(along(shares))
+        gains[np.diff(gains, axis=0, prepend=np.inf) <= 0] = -np.inf  # only what lies beyond a dip
+        gains[np.isnan(gains)] = -np.inf
+        if not (has_peak := gains.max(axis=0) > -np.inf).any():
+            return -np.inf, end
+        for _ in range(5):
+            top = gains.argmax(axis=0)
+            left, right = (shares[(top + side).clip(0, len(shares) - 1), members] for side in (-1, 1))
+            shares = np.linspace(left, right, 13)
+            gains = found.offer_many(along(shares))
+        peaks = np.where(has_peak, shares[gains.argmax(axis=0), members], 0.0)
+        return float(gains.max(axis=0)[has_peak].mean()), along(peaks)
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.suspects[self.here.game.holder].nonzero()[0]
+
+    @cached_property
+    def _tape(self) -> Tape:
+        """The suspects' rows, and last the sum of their costs, each in units of its terms."""
+        here, game = self.here, self.here.game
+        stake = here.payoff_sizes + here.by_member(here.steepness[: self.owner.size] * self.length)
+        costs = (game.costs * (self.suspects / np.where(stake > 0, stake, 1.0))).pruned()
+        outputs = [
+            game.rows.take(self._rows) - self.found.excess[self._rows],
+            costs.grouped(0 * self.suspects, 1),
+        ]
+        return Tape(game.graph, Forms.stack(outputs), game.choices, game.data, keep=False)
+
+    def _restored(self, choices: Array) -> Array:
+        """Back onto curved rows, by Gauss-Newton steps."""
+        tape, equality = self._tape, self.here.game.equality[self._rows]
+        for _ in range(6):
+            trace = tape.run(choices, self.here.data)
+            misses, sizes = trace.outputs[:-1], tape.magnitudes(trace)[:-1]
+            broken = ((equality | (misses > 0)) & (np.abs(misses) > 1e-12 * sizes)).nonzero()[0]
+            if not broken.size:
+                break
+            free = self.moving & (choices > self.lower) & (choices < self.upper)
+            slopes = sp.csr_array(tape.jacobian(trace))[broken] @ sp.diags_array(self.length * free)
+            norms = np.sqrt(slopes.multiply(slopes).sum(axis=1)).clip(1e-300)
+            step = lsqr(
+                sp.diags_array(1 / norms) @ slopes,
+                -misses[broken] / norms,
+                atol=1e-12,
+                btol=1e-12,
+                iter_lim=50,
+            )[0]
+            choices = (choices + self.length * np.nan_to_num(step)).clip(self.lower, self.upper)
+        return choices
+
+    def _negative_curvature(self) -> Array:
+        """For each member, a direction along its binding constraints in which its Lagrangian bends down."""
+        here, marginals, count = self.here, self.marginals, self.owner.size
+        game, direction = here.game, np.zeros(count)
+        if marginals is None:
+            return direction
+        conditions, tape = here.problems.hessians
+        multipliers = marginals.multipliers * game.constants(here.data)[0][game.holder]
+        trace = tape.run(conditions.complete(here.point, multipliers, here.data), here.data)
+        matrix = sp.csr_array(tape.jacobian(trace))[:, :count] @ sp.diags_array(self.length)
+        free = (self.moving & np.isnan(marginals.pressed(marginals.allowance()))).nonzero()[0]
+        binding = (game.equality | (multipliers > 0)).nonzero()[0]
+        sizes = sum_by(self.owner[free], np.ones(free.size), here.members)
+        for member in ((sizes > 1) & (sizes <= _LARGEST_BLOCK)).nonzero()[0]:
+            own = free[self.owner[free] == member]
+            hessian = matrix[own][:, own].toarray() * self.length[own, None]
+            normals = matrix[count + binding[game.holder[binding] == member]][:, own].toarray()
+            normals /= np.abs(normals).max(axis=1, keepdims=True).clip(1e-300)
+            if not (np.isfinite(hessian).all() and np.isfinite(normals).all()):
+                continue
+            basis = null_space(normals) if normals.size else np.eye(own.size)
+            values, vectors = np.linalg.eigh(basis.T @ (hessian + hessian.T) @ basis)
+            if values.size and values[0] < -1e-9 * np.abs(hessian).max():
+                direction[own] = basis @ vectors[:, 0] * self.length[own] / self.radius[own]
+        return direction / np.abs(direction).max() if direction.any() else direction
+
+    def _descend(self, start: Array) -> None:
+        """Follow the costs downhill by L-BFGS-B, or under rows by SLSQP, and offer every iterate."""
+        from scipy.optimize import minimize
+
+        here, tape, free = self.here, self._tape, self.moving.nonzero()[0]
+        constrained, length = self.responses.has_rows, self.length[free]
+        if constrained and max(free.size, self._rows.size) > _LARGEST_PROGRAM:
+            return
+        last: dict[bytes, tuple[Array, Any]] = {}
+
+        def placed(moves: Array) -> Array:
+            choices = here.point.copy()
+            choices[free] += moves * length
+            return choices.clip(self.lower, self.upper)
+
+        def at(moves: Array) -> tuple[Array, Array]:
+            if (key := moves.tobytes()) not in last:
+                trace = tape.run(placed(moves), here.data)
+                slopes = tape.jacobian(trace)[slice(None) if constrained else [-1]]
+                slopes = (slopes.toarray() if sp.issparse(slopes) else slopes)[:, free] * length
+                last.clear()
+                last[key] = np.nan_to_num(trace.outputs, nan=1e30, posinf=1e30), slopes.clip(-1e30, 1e30)
+            return last[key]
+
+        def rows(kind: str, chosen: Array) -> dict[str, Any]:
+            return {
+                "type": kind,
+                "fun": lambda moves: -at(moves)[0][chosen] / sizes[chosen],
+                "jac": lambda moves: -at(moves)[1][chosen] / sizes[chosen, None],
+            }
+
+        first, constraints = (start - here.point)[free] / length, []
+        if constrained:
+            sizes, equality = np.abs(at(first)[1][:-1]).sum(axis=1), here.game.equality[self._rows]
+            kinds = {
+                "eq": (equality & (sizes > 0)).nonzero()[0],
+                "ineq": (~equality & (sizes > 0)).nonzero()[0],
+            }
+            constraints = [rows(kind, chosen) for kind, chosen in kinds.items() if chosen.size]
+        with suppress(np.linalg.LinAlgError):
+            minimize(
+                lambda moves: (at(moves)[0][-1], at(moves)[1][-1]),
+                first,
+                jac=True,
+                method="SLSQP" if constrained else "L-BFGS-B",
+                bounds=np.column_stack([(b - here.point)[free] / length for b in (self.lower, self.upper)]),
+                constraints=constraints,
+                callback=lambda moves: self.found.offer(placed(moves)),
+                tol=1e-11,
+                options={"maxiter": _DESCENT_STEPS},
+            )

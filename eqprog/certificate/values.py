@@ -1,0 +1,28 @@
+"""The user's own formulas at a point, by CVXPY's arithmetic and apart from eqprog's graph."""
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.certificate import wording
+from eqprog.game.declaration import Declaration
+from eqprog.graph.trees import evaluate
+
+_MISREAD = (
+    1e6  # times the bound on rounding: CVXPY adds in another order, and a misreading is far larger still
+)
+
+
+def doubtful_values(declaration: Declaration, point: Array, data: Array, costs: Array, errors: Array) -> str:
+    """Says so if a player's cost is not what its objective gives, or if a definition has no value."""
+    layout, agents, definitions = declaration.layout, declaration.agents, declaration.notes.definitions
+    formulas = [*(agent.objective for agent in agents), *definitions.values()]
+    values = evaluate(formulas, declaration.leaf_values(point, data))
+    stated = np.concatenate(
+        [agent.sign * value.ravel() for agent, value in zip(agents, values, strict=False)]
+    )
+    if (differs := (np.abs(stated - costs) > _MISREAD * errors) & ~layout.is_market).any():
+        return f"CVXPY gives another value to the objective of {wording.members(layout, differs)}."
+    for name, value in zip(definitions, values[len(agents) :], strict=True):
+        if not np.isfinite(value).all():
+            return f"The definition {name!r} has no finite value here."
+    return ""

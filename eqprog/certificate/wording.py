@@ -1,0 +1,59 @@
+"""The certificate's objections, in the modeller's names."""
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.certificate.candidate import Candidate
+from eqprog.certificate.optimality import Optimality
+from eqprog.errors import listing
+from eqprog.game.layout import Layout
+
+
+def members(layout: Layout, mask: Array) -> str:
+    found = mask.nonzero()[0]
+    return listing([*map(layout.member_name, found[:3]), *[f"{found.size - 3} more"] * (found.size > 3)])
+
+
+def _furthest(here: Candidate, member: int, move: Array) -> int:
+    return int(np.where(here.game.owner == member, np.abs(move), -1.0).argmax())
+
+
+def _way(move: float) -> str:
+    return "raising" if move > 0 else "lowering"
+
+
+def gain(layout: Layout, here: Candidate, member: int, amount: float, best: Array, rays: Array) -> str:
+    who = layout.member_name(member)
+    if np.isinf(amount):
+        entry = _furthest(here, member, rays)
+        return f"{who} can gain without limit by {_way(rays[entry])} {layout.entry_name(entry)}"
+    entry = _furthest(here, member, best - here.point)
+    before, after = here.point[entry], best[entry]
+    digits = next((n for n in range(6, 17) if f"{before:.{n - 2}g}" != f"{after:.{n - 2}g}"), 17)
+    move = f"from {before + 0.0:.{digits}g} to {after + 0.0:.{digits}g}"
+    return f"{who} gains {amount:.3g} by moving {layout.entry_name(entry)} {move}"
+
+
+def tail(layout: Layout, here: Candidate, member: int, move: Array) -> str:
+    entry = _furthest(here, member, move)
+    return (
+        f"{layout.entry_name(entry)} lies on a flat tail, at {here.point[entry]:.6g}, along which "
+        f"{layout.member_name(member)} would go on"
+    )
+
+
+def marginal(layout: Layout, optimality: Optimality, member: int) -> str:
+    here, marginals, who = optimality.here, optimality.marginals, layout.member_name(member)
+    own = here.game.owner == member
+    if (lost := own & marginals.underflows).any():
+        name = layout.entry_name(int(lost.argmax()))
+        return f"the marginal payoff of {who} in {name} underflows, so floating point cannot judge it"
+    if not (failing := own & optimality.failing).any():
+        return f"{who} leaves room unused that is worth {optimality.gap[member]:.3g}"
+    shares = np.nan_to_num(np.abs(marginals.residual) / optimality.allowance)
+    entry = int(np.where(failing, shares, -1.0).argmax())
+    where = f"{layout.entry_name(entry)} = {here.point[entry] + 0.0:.6g}"
+    if not shares[entry] > 1:
+        return f"the marginal condition of {who} fails at {where}"
+    slope = marginals.residual[entry]
+    return f"at {where}, {who} gains {abs(slope):.3g} at the margin by {_way(-slope)} it"

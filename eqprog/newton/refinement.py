@@ -1,0 +1,77 @@
+"""The last digits of a solution, by Newton's method in the sizes that the point itself shows.
+
+A method stops by its typical sizes, which can be far off. These steps are for a point that the certificate refuses
+although the method takes it for a solution.
+"""
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.newton.linear import HELD, Singular
+from eqprog.newton.system import Point
+
+_STEPS = 120  # at a triple root each step gains a factor of 3/2, and 90 of them gain sixteen digits
+# 1/α of the proximal term. The first keeps rounding from driving the point along a continuum, and the second
+# follows the faint slopes beside a stiff penalty.
+_SOFT, _STIFF = 1e-8, 1e-14
+_NEGLIGIBLE = (
+    1e-9  # the share of its size by which a step may cross a bound, or a dwindling unknown be off zero
+)
+_ROUNDING = 2e-15  # the share of its size to which a condition can be met
+
+
+def refine(point: Point, lengths: Array, frozen: Array) -> Point:
+    """A primal active-set method: each step ends at the first bound in its way. `frozen` unknowns do not move.
+
+    Unknowns that are still dwindling at the end become zero.
+    """
+    lower, upper, last, softness = point.system.lower, point.system.upper, np.inf, _SOFT
+    step = np.zeros(frozen.size)
+    held = frozen | _pressed(point)
+    for _ in range(_STEPS):
+        point = point.equilibrated(lengths)
+        system, unknowns = point.system, point.unknowns
+        try:
+            solve = point.factor(np.where(held, HELD, softness))
+            step = np.where(held, 0.0, solve(np.where(held, 0.0, -point.value / system.size)) * system.scale)
+        except Singular:
+            break
+        bound = np.where(step > 0, upper, lower)
+        reach = np.where(step != 0, (bound - unknowns) / step, np.inf)
+        size = float(np.abs(step / system.scale).max())
+        # Bounds that only rounding crosses stop nothing.
+        length = reach[np.abs(step) > _NEGLIGIBLE * system.scale].min(initial=1.0)
+        blocked = reach <= length
+        moved = system.at(np.where(blocked, bound, unknowns + length * step))
+        if moved is None:
+            blocked[:] = False
+            trials = (
+                system.at((unknowns + share * length * step).clip(lower, upper)) for share in (0.9, 0.5, 0.1)
+            )
+            moved = next(filter(None, trials), None)
+        if moved is None or not np.isfinite(size):
+            break
+        point, held = moved, held | blocked
+        errors, stalled = np.abs(point.value / system.size), size > 0.9 * last or size < _ROUNDING / 10
+        last = np.inf if blocked.any() else size
+        if not stalled or blocked.any():
+            continue
+        pulled = held & ~frozen & ~_pressed(point) & (errors > _ROUNDING)
+        if _ROUNDING < errors[~held].max(initial=0.0) < _SOFT * 100 and softness == _SOFT:
+            softness, last = _STIFF, np.inf
+        elif pulled.any():
+            held, last = held & ~pulled, np.inf
+        elif errors[~held].max(initial=0.0) < _NEGLIGIBLE:
+            break
+    unknowns = point.unknowns
+    dwindling = (np.abs(step) > 0.1 * np.abs(unknowns)) & (
+        np.abs(unknowns) < _NEGLIGIBLE * point.system.scale
+    )
+    return point.system.at(np.where(dwindling, 0.0, unknowns).clip(lower, upper)) or point
+
+
+def _pressed(point: Point) -> Array:
+    system, unknowns = point.system, point.unknowns
+    return ((unknowns <= system.lower) & (point.value >= 0)) | (
+        (unknowns >= system.upper) & (point.value <= 0)
+    )

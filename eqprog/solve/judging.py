@@ -1,0 +1,121 @@
+"""Putting a method's answer to the certificate, with its last digits mended where they stand in the way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.certificate.certifier import TOLERANCE, Certifier, Examination
+from eqprog.certificate.findings import Findings
+from eqprog.newton.refinement import refine
+from eqprog.newton.run import Iterate
+from eqprog.newton.system import System
+from eqprog.solve.doubts import is_suspect, unattained
+from eqprog.solve.options import Options
+
+_NOISE = 1e-14  # the share of its typical size below which Newton's method cannot tell a number from zero
+_CONIC_NOISE = 1e-8  # the same for a conic solver
+_LEAST_LENGTH = 1e-4  # of a typical size: a choice that is only noise shows no length of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """`findings` is None where the certificate was not needed to pass or to refuse the point."""
+
+    iterate: Iterate
+    findings: Findings | None = None
+    objection: str = ""
+    is_market: bool = False
+
+    @property
+    def passes(self) -> bool:
+        return not self.objection
+
+
+def judged(certifier: Certifier, system: System, iterate: Iterate, options: Options, rough: bool) -> Judged:
+    """A `rough` iterate is one that its method can still improve, so it is taken as it is."""
+    exact = iterate.exact
+    first = _cleaned(system, iterate, _NOISE) if options.method == "auto" and exact else iterate
+    if first.residual > 10 * (iterate.residual + _NOISE):  # those small numbers were no noise
+        first = iterate
+    trusted = not options.verify and not (exact and is_suspect(exact))
+    if trusted and not certifier.breach(first.point, system.data, max(TOLERANCE, 30 * iterate.residual)):
+        return _attained(certifier, Judged(first), np.ones(first.point.size, dtype=bool))
+    examination = certifier.examine(first.point, system.data, multipliers=first.multipliers)
+    if rough and not examination.is_stationary:
+        return Judged(iterate, objection="it is not yet exact enough")
+    if not examination.is_stationary or (options.method == "auto" and exact and examination.is_rough):
+        for mended in _mended(system, iterate, first, examination):
+            if (
+                again := certifier.examine(mended.point, system.data, multipliers=mended.multipliers)
+            ).is_stationary:
+                first, examination = mended, again
+                if not again.is_rough:
+                    break
+    findings = examination.findings(options.solver)
+    case = Judged(first, findings, "".join(findings.faults[:1]), findings.breach.kind == "market")
+    game = certifier.declaration.game
+    return _attained(certifier, case, game.prices | ~findings.convex[game.owner]) if case.passes else case
+
+
+def _attained(certifier: Certifier, case: Judged, unproved: Array) -> Judged:
+    """Refuses a point at which prices, or choices that the certificate does not vouch for, have only run far."""
+    exact, layout = case.iterate.exact, certifier.declaration.layout
+    limit = exact and unattained(layout, exact, max(TOLERANCE, 30 * exact.residual), unproved)
+    return Judged(case.iterate, objection=limit) if limit else case
+
+
+def _mended(
+    system: System, iterate: Iterate, refused: Iterate, examination: Examination
+) -> Iterator[Iterate]:
+    """The certificate knows no typical size, so a zero must be zero, and a square that should vanish must do so."""
+    if refused is not iterate:
+        yield iterate
+    if iterate.exact is None and (cleaned := _cleaned(system, iterate, _CONIC_NOISE)) is not iterate:
+        yield (iterate := cleaned)
+    conditions, frozen = system.conditions, np.zeros(system.count, dtype=bool)
+    point = iterate.exact or system.at(conditions.complete(iterate.point, iterate.multipliers, system.data))
+    if point is None or examination.optimality is None:
+        return
+    if not conditions.exact:
+        frozen = _inexact(system, examination)
+    least = _LEAST_LENGTH * np.minimum(system.scale[: system.choices], np.abs(iterate.point).max())
+    point = refine(point, np.maximum(examination.here.length, least), frozen)
+    refined = Iterate.of(point) if conditions.exact else _moved(iterate, point.unknowns)
+    yield refined
+    if (cleaned := _cleaned(system, refined, _NOISE)) is not refined:
+        yield cleaned
+
+
+def _inexact(system: System, examination: Examination) -> Array:
+    """The unknowns whose conditions need the slopes of an opaque atom that bears on the point."""
+    assert examination.optimality is not None
+    problems, game = examination.here.problems, system.conditions.game
+    choices = np.isin(problems.part, problems.part[examination.optimality.singular])
+    moved = game.graph.influenced(game.tape.layers, choices.nonzero()[0])
+    rows = game.rows.any(moved[game.rows.col]) & ~game.rows.any(
+        game.graph.influenced(game.tape.layers, (~choices).nonzero()[0])[game.rows.col]
+    )
+    return np.pad(np.append(choices, rows), (0, system.count - choices.size - rows.size))
+
+
+def _moved(iterate: Iterate, unknowns: Array) -> Iterate:
+    count = iterate.point.size
+    multipliers = unknowns[count : count + iterate.multipliers.size]
+    return replace(iterate, point=unknowns[:count], multipliers=multipliers)
+
+
+def _cleaned(system: System, iterate: Iterate, share: float) -> Iterate:
+    """With each number that lies within this share of its typical size from zero, or from a bound, put there."""
+    values = iterate.exact.unknowns if iterate.exact else np.append(iterate.point, iterate.multipliers)
+    noise, lower, upper = (part[: values.size] for part in (share * system.scale, system.lower, system.upper))
+    cleaned = np.select(
+        [values - lower < noise, upper - values < noise, np.abs(values) < noise], [lower, upper, 0.0], values
+    )
+    if np.array_equal(cleaned, values):
+        return iterate
+    if iterate.exact is None:
+        return _moved(iterate, cleaned)
+    point = iterate.exact.system.at(cleaned)
+    return iterate if point is None else Iterate.of(point)
