@@ -18,6 +18,7 @@ from eqprog.language.agents import Player, named_constraints
 from eqprog.language.atoms import as_expression
 from eqprog.language.labels import Notes
 from eqprog.newton.starts import random_choices
+from eqprog.newton.system import CEILING
 from eqprog.solve.options import Options
 from eqprog.solve.solution import Outcome, Solution
 from eqprog.solve.solver import Solver
@@ -135,10 +136,12 @@ class _Problems:
         return Trial(weights, point, outcome.multipliers, values, self._misses(point), solved)
 
     def _misses(self, point: Array) -> Array:
-        game, (rows, _, sizes) = (
-            self._held.declaration.game,
-            self._held.feasibility.measure(self._system, point),
-        )
+        """By what share of its terms, or of its typical size, each row of the target is missed."""
+        system, game = self._system, self._held.declaration.game
+        trace, count = game.tape.run(point, system.data), len(game.costs)
+        rows, terms = trace.outputs[count:], np.nan_to_num(game.tape.magnitudes(trace)[count:], posinf=0.0)
+        typical = system.size[system.conditions.multipliers]
+        sizes = np.minimum(terms, CEILING * typical + 1e-7 * terms) + typical / 10
         shares = (np.where(game.equality, rows, rows.clip(0)) / sizes)[game.shared]
         return np.where(np.isnan(shares), np.inf, shares)
 
@@ -162,7 +165,7 @@ class _Problems:
                 "there are none. Bound x with constraints=, or check the signs of the objectives."
             )
         weights = ", ".join(f"{weight:.4g}" for weight in self._stated(best.weights))
-        breach = self._held.feasibility.constraints(self._system, best.point).text
+        breach = self._held.certifier.breach(best.point, self._system.data, 0.0).text
         verdict = (
             "The target cannot be met: it is proved that no weights lead to it."
             if ruled_out and self._is_convex(best.point)

@@ -39,9 +39,15 @@ def test_a_layer_imports_only_from_those_below(layer):
     paths = [path for path in MODULES if path.relative_to(ROOT).parts[0].removesuffix(".py") == layer]
     nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
     names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     used = {name.split(".")[1] for name in names if name.startswith("eqprog.")}
     assert paths
     assert used <= set(ORDER[: ORDER.index(layer) + 1])
+
+
+def test_the_certificate_lies_below_every_method_and_every_guess_of_sizes():
+    assert (ROOT / "newton" / "scaling.py").exists()
+    assert ORDER.index("certificate") < min(map(ORDER.index, ("newton", "proximal", "solve")))
 
 
 def test_every_module_belongs_to_a_layer():

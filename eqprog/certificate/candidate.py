@@ -44,12 +44,32 @@ class Candidate:
         args = wiring.args.keep(
             (wiring.args.col < count) & ~wiring.made_by(op.SUM)[wiring.node[wiring.args.row]]
         )
+        sizes = np.append(np.abs(self.at.args[args.row] / args.val), self._shifts)
+        seen = max_by(np.append(args.col, self.problems.shifted.col), np.nan_to_num(sizes), count, -1.0)
+        seen = np.where(self.game.prices, self._seen_prices(), np.where(seen < 0, np.inf, seen))
+        return np.minimum(np.abs(self.point), np.fmin(self.upper - self.lower, seen))
+
+    def _seen_prices(self) -> Array:
+        """A margin p − c looks like a shift, so a price's origin must show in its floor or in its own market."""
+        shifted, count = self.problems.shifted, self.point.size
+        in_market = any_by(shifted.col, self.problems.is_given_shift[shifted.row], count)
+        floor = np.where(np.isinf(self.lower) & in_market, 0.0, self.point - self.lower)
+        seen = max_by(shifted.col, np.nan_to_num(self._shifts), count, -1.0)
+        return np.where(seen < 0, np.inf, np.maximum(seen, np.abs(floor)))
+
+    @cached_property
+    def given_extent(self) -> Array:
+        """The same inside what is taken as given, as in the field of a variational inequality."""
         shifted = self.problems.shifted
-        shifts = self.problems.shifts.run(self.point, self.data[: self.data.size - count]).outputs
-        sizes = np.abs(np.append(self.at.args[args.row] / args.val, shifts[shifted.row] / shifted.val))
-        seen = max_by(np.append(args.col, shifted.col), np.nan_to_num(sizes), count, -1.0)
-        return np.minimum(
-            np.abs(self.point), np.fmin(self.upper - self.lower, np.where(seen < 0, np.inf, seen))
+        given = self.problems.is_given_shift[shifted.row] & ~self.game.prices[shifted.col]
+        seen = max_by(shifted.col[given], np.nan_to_num(self._shifts[given]), self.point.size, -1.0)
+        return np.minimum(self.extent, np.where(seen < 0, np.inf, seen))
+
+    @cached_property
+    def _shifts(self) -> Array:
+        problems, data = self.problems, self.data[: self.data.size - self.point.size]
+        return np.abs(
+            problems.shifts.run(self.point, data).outputs[problems.shifted.row] / problems.shifted.val
         )
 
     def spread(self, forms: Forms, own: Array | float, others: Array | float) -> Array:
@@ -81,9 +101,18 @@ class Candidate:
         weights = np.pad(self.problems.is_player * 1.0, (0, self.rows.size))
         return self.at.terms(weights, self.at.slopes)
 
-    @cached_property
+    @property
     def length(self) -> Array:
         """How far each choice must move to matter, in its owner's cost or in some sum. Searches take this step."""
+        return self._lengths[0]
+
+    @property
+    def span(self) -> Array:
+        """How far it might move if the other choices in its sums made way, as under a penalty on their total."""
+        return self._lengths[1]
+
+    @cached_property
+    def _lengths(self) -> tuple[Array, Array]:
         at, wiring, count = self.at, self.wiring, self.point.size
         sums = Forms.stack([wiring.args, wiring.tape.outputs.take(self.members + np.arange(self.rows.size))])
         sizes = np.abs(np.append(self.extent, at.values[count:])[sums.col] * sums.val)
@@ -110,7 +139,9 @@ class Candidate:
             least,
         )
         length = np.fmax(self.extent, np.where(np.isfinite(rooms), rooms, 0.0))
-        return self._tied(np.where(length > 0, length, np.where(self.point != 0, np.abs(self.point), 1.0)))
+        length = np.where(length > 0, length, np.where(self.point != 0, np.abs(self.point), 1.0))
+        span = np.where(np.isfinite(beside), np.fmax(length, np.fmin(beside, alone)), length)
+        return self._tied(length), self._tied(span)
 
     def _tied(self, length: Array) -> Array:
         """A stock that an equation ties to small flows moves no further than they do, however large it is."""

@@ -25,6 +25,7 @@ class Deviations:
         self.here, self.game, self.point = here, here.game, here.point
         self._leeway = optimality.price_leeway if optimality else 0 * here.point
         self._prices = np.abs(optimality.marginals.multipliers) if optimality else np.zeros(here.rows.size)
+        self._pinched = optimality.pinched if optimality else np.zeros(here.point.size, dtype=bool)
         self.gains, self.best = np.zeros(here.members), here.point.copy()
         self.counts, self.unsure = np.zeros((2, here.members), dtype=bool)
         terms, at = here.problems.terms, here.at
@@ -90,7 +91,9 @@ class Deviations:
         gains = np.where(breaks(far[:, holder] * self._room), -np.inf, gains)
         stake = _total(self._of_choices, (moves > 0) * here.steepness[: moves.shape[1]] * here.length)
         allowed = allowed + _total(self._of_rows, self._prices * (np.nan_to_num(breaches).clip(0) + errors))
-        counts = gains > allowed + stake * np.where(breaks(0.0), 4 * ACCURACY * far, ULPS * EPSILON)
+        slip = np.select([breaks(0.0), breaks(-2 * errors)], [4 * ACCURACY * far, ULPS * EPSILON], 0.0)
+        # Between curved rows that touch, a breach buys a move as long as its square root.
+        counts = gains > allowed + stake * np.where(here.by_member(self._pinched), 4 * np.sqrt(slip), slip)
         rows = here.wiring.tape.outputs.take(here.members + np.arange(holder.size))
         for k in (counts & breaks(0.0)).any(axis=1).nonzero()[0]:
             plain = counts[k] & breaks(np.sqrt(ACCURACY) * here.spread(rows, moves[k], 0.0), k)

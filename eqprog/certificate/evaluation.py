@@ -77,6 +77,13 @@ class Wiring:
             reached[forms.col[passing[forms.row]]] = True
         return reached
 
+    def above(self, entries: Array) -> Array:
+        """A mask of the entries that those of a mask move, themselves included."""
+        reached = entries.copy()
+        for slots, forms in zip(self.slots, self.own, strict=True):
+            reached[self.node[slots][forms.row[reached[forms.col]]]] = True
+        return reached
+
     def entries_of(self, outputs: Array) -> Array:
         """A mask of the moving entries that stand in the outputs of a mask."""
         return any_by(self.outputs.col, outputs[self.outputs.row], self.tape.size)

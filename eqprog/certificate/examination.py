@@ -11,17 +11,15 @@ from eqprog.certificate.deviations import Deviations
 from eqprog.certificate.feasibility import Breach, Feasibility
 from eqprog.certificate.findings import Findings
 from eqprog.certificate.optimality import Optimality
-from eqprog.certificate.responses import Responses
+from eqprog.certificate.responses import RADII, Responses
 from eqprog.certificate.search import Search, along_rays
 from eqprog.certificate.tails import tail
 from eqprog.certificate.unbounded import without_limit
 from eqprog.certificate.values import doubtful_values
 from eqprog.convex.conic import ConeSolver
 
-_NEGLIGIBLE = (
-    1e-3  # a bound on a regret that is below this share of what is allowed is reported as the regret
-)
-_SMALLER_BOXES = (1e-8, 1e-16)  # for a player who does nothing at all, and so shows no size
+_NEGLIGIBLE = 1e-3  # a bound on a regret below this share of what is allowed is reported as the regret
+_SMALLER_BOXES = (1e-8, 1e-16, 1e-100)  # for a player who does nothing at all, and so shows no size
 
 
 class Examination:
@@ -74,10 +72,7 @@ class Examination:
         players, owner, count = here.problems.is_player, here.game.owner, here.point.size
         singular, regrets = np.zeros(count, dtype=bool), np.full(here.members, np.nan)
         if optimality:
-            singular, regrets = (
-                optimality.singular & players[owner],
-                optimality.regrets,
-            )
+            singular, regrets = optimality.singular & players[owner], optimality.regrets
         allowed = here.tol * here.payoff_sizes
         # Those whose marginal conditions prove all that is promised, and those who need no best response at all.
         bounded = here.convex & ~self._failing & (regrets <= allowed)
@@ -114,27 +109,14 @@ class Examination:
 
     def _deviations(self, members: Array, singular: Array, solver: str | None) -> tuple[Deviations, Array]:
         """The best deviations of the members of a mask, and who is known to have no better one."""
-        here, optimality, cones, owner = (
-            self.here,
-            self.optimality,
-            self._cones,
-            self.here.game.owner,
-        )
+        here, optimality, cones, owner = self.here, self.optimality, self._cones, self.here.game.owner
         found = Deviations(here, optimality)
         solved = np.zeros(here.members, dtype=bool)
         if members.any():
             solved = Responses(found, members[owner], cones, solver).respond()
-        if singular.any():
-            # Apart from what they are not tied to, whose size would otherwise set the solver's accuracy.
-            moving = np.isin(here.problems.part, here.problems.part[singular])
-            if not np.array_equal(moving, members[owner]):
-                alone = Responses(found, moving, cones, solver).respond()
-                solved = np.where(here.by_member(moving), alone & (solved | ~members), solved)
-            idle = moving & ~np.isin(here.problems.part, here.problems.part[here.extent > 0])
-            for shrink in _SMALLER_BOXES if idle.any() else ():
-                Responses(found, idle, cones, solver, shrink).respond()
-            if not here.wiring.opaque.any():
-                along_rays(found, [singular * here.length, (found.best - here.point) * moving])
+        if optimality and singular.any():
+            settled = self._settle_singular(found, singular, solver) & ~here.by_member(optimality.pinched)
+            solved = np.where(here.by_member(singular), settled & (solved | ~members), solved)
         if optimality and (failing := optimality.failing & ~found.counts[owner]).any():
             along_rays(found, [-np.sign(optimality.marginals.residual) * failing * here.length])
         if (suspects := members & ~solved & (self._failing | ~here.convex)).any():
@@ -142,12 +124,31 @@ class Examination:
             Search(responses, optimality.marginals if optimality else None).hunt()
         return found, solved
 
+    def _settle_singular(self, found: Deviations, singular: Array, solver: str | None) -> Array:
+        """The members who have no better move in the choices that their marginal conditions leave open.
+
+        These move apart from what they are not tied to, whose size would otherwise set the solver's accuracy.
+        """
+        here, part = self.here, self.here.problems.part
+        moving, settled = np.isin(part, part[singular]), np.ones(here.members, dtype=bool)
+        for length in (None, here.span) if (here.span > RADII[0] * here.length)[moving].any() else (None,):
+            responses = Responses(found, moving, self._cones, solver, length)
+            settled &= responses.respond() & ~responses.stiff
+        idle = moving & ~np.isin(part, part[here.extent > 0])
+        for shrink in _SMALLER_BOXES if idle.any() else ():
+            Responses(found, idle, self._cones, solver, shrink * here.length).respond()
+        if not here.wiring.opaque.any():
+            along_rays(found, [singular * here.length, (found.best - here.point) * moving])
+        return settled
+
     def _reservation(self, proved: Array) -> str:
         """Why a point to which nothing was objected is still not certified."""
         here, declaration = self.here, self._feasibility.declaration
         layout = declaration.layout
         if not here.convex.all():
             return f"Convexity in the own choice is not proved for {wording.members(layout, ~here.convex)}."
+        if self.optimality and (pinched := here.by_member(self.optimality.pinched)).any():
+            return f"The constraints of {wording.members(layout, pinched)} only touch, so no multipliers prove it."
         if not proved.all():
             return f"The conic solver did not finish the best response of {wording.members(layout, ~proved)}."
         if self.breach.kind:

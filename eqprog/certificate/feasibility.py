@@ -109,7 +109,8 @@ class Feasibility:
         if self.prices.size:
             floor, cap = (bound[self.prices] for bound in self.game.bounds(data, self._attributes))
             price, excess = at.point[self.prices], at.outputs[rows : self.count]
-            bound, near = np.where(excess > 0, floor, cap), reach[self.prices]
+            bound = np.where(excess > 0, floor, cap)
+            near = reach[self.prices] * (np.abs(excess) > at.output_errors[rows : self.count])
             glut = touches(price - near * (excess > 0), floor)
             shortage = touches(-price - near * (excess < 0), -cap)
             rationed[self.prices] = np.where(np.where(excess > 0, glut, shortage), bound, np.nan)

@@ -8,7 +8,7 @@ plant's marginal cost alike, but cannot hide that one plant is cheaper.
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array, max_by, sum_by
+from eqprog.arrays import Array, any_by, max_by, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.marginal import Binding, Marginals
 from eqprog.certificate.programs import linear_program
@@ -50,6 +50,33 @@ def holds_back(here: Candidate, binding: Binding, pulls: Array, counted: Array) 
     slopes, terms = np.zeros((2, counted.size))
     slopes[choices], terms[choices] = pulls + matrix @ multipliers, abs(matrix) @ np.abs(multipliers)
     return np.abs(binding.unheld(slopes)) <= here.tol * terms
+
+
+def cancelled(here: Candidate, binding: Binding, curved: Array) -> Array:
+    """The rows of the mask that take part in a combination of binding rows and bounds which has no slope.
+
+    Mangasarian and Fromovitz's condition then fails, and an optimum may have no multipliers.
+    """
+    rows, part, count = binding.rows.nonzero()[0], here.problems.part, here.point.size
+    slopes = sp.coo_array(
+        here.at.jacobian(here.wiring.tape.outputs.take(here.members + rows), np.arange(count))
+    )
+    sizes, of_row = abs(slopes) @ here.length, max_by(slopes.row, part[slopes.col], rows.size)
+    parts, wanted = part.max() + 1, curved[rows] & (sizes > 0)
+    # In each part, the curved rows' weights add up to 1.
+    totals = sp.csr_array((sizes * wanted, (of_row, np.arange(rows.size))), shape=(parts, rows.size))
+    ones = any_by(of_row, wanted, parts) * 1.0
+    weights = _balance(
+        sp.vstack([slopes.T, totals]),
+        np.append(np.zeros(count), -ones),
+        np.append(1 / here.length, np.ones(parts)),
+        0.0,
+        (np.pad(binding.low, (0, parts)), np.pad(binding.high, (0, parts))),
+        (np.where(here.game.equality[rows], -np.inf, 0.0), np.full(rows.size, np.inf)),
+        np.zeros(rows.size),
+    )
+    left = np.abs(binding.unheld(slopes.T @ weights)) * here.length > here.tol * (totals @ weights)[part]
+    return any_by(rows, wanted & (weights > 0) & ~any_by(part, left, parts)[of_row], curved.size)
 
 
 def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marginals:

@@ -17,13 +17,14 @@ _SHAKE = 1e-4  # an opaque atom counts as smooth if its slopes stay put when eac
 class Optimality:
     """`failing` and `singular` mark choices. A singular one has no finite slope, or none that is known exactly.
 
-    Such a choice is excused here, and its owner needs a proof by a conic solver instead.
+    Such a choice is excused here, and its owner needs a proof by a conic solver instead. A `pinched` one is singular
+    because it lies between curved rows that only touch. There, not even that proof can be had.
     """
 
     def __init__(self, here: Candidate, hint: Array) -> None:
         self.here, tol = here, here.tol
         exact = Binding(here, nearly=False)
-        self.singular, unbounded = np.zeros((2, here.point.size), dtype=bool)
+        self.singular, self.pinched, unbounded = np.zeros((3, here.point.size), dtype=bool)
         self.leeway = np.zeros(here.point.size)
         if here.wiring.opaque.any() or not np.isfinite(here.at.raw[here.wiring.moves]).all():
             unbounded = self._excuse_singular()
@@ -36,10 +37,12 @@ class Optimality:
             self._search(exact)
         if self.failing.any():
             self._search(self._nearly)
-        if self.failing.any() and (irregular := self._irregular()).any():
-            self.singular |= irregular
-            self.leeway[irregular] = np.inf
-            self._search(self._nearly)
+        if self.failing.any():
+            self.pinched = self._pinched()
+            if (irregular := self._irregular() | self.pinched).any():
+                self.singular |= irregular
+                self.leeway[irregular] = np.inf
+                self._search(self._nearly)
         self.gap = self.marginals.gap(self.allowance)
         self.failing |= unbounded
         self.unpaid = self.gap > tol * here.payoff_sizes
@@ -67,7 +70,7 @@ class Optimality:
         Else no rounded price could ever leave a player indifferent.
         """
         here, at, wiring = self.here, self.here.at, self.here.wiring
-        play, slopes = here.spread(wiring.args, 0.0, here.extent), np.abs(at.slopes)
+        play, slopes = here.spread(wiring.args, 0.0, here.given_extent), np.abs(at.slopes)
         for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
             if step.operation is op.PRODUCT:
                 slopes[slots] += play[slots].reshape(2, -1)[::-1].ravel()
@@ -132,6 +135,17 @@ class Optimality:
             binding.kinks & ~here.convex[here.problems.member]
         )
         return wiring.below(entries)[: here.point.size] & here.by_member(self.failing)[here.game.owner]
+
+    def _pinched(self) -> Array:
+        """The choices of failing members under curved rows whose slopes the other rows and the bounds cancel."""
+        here, wiring, binding = self.here, self.here.wiring, self._nearly
+        rows = wiring.tape.outputs.take(here.members + np.arange(here.rows.size))
+        bends = wiring.bends & ~wiring.made_by(op.MAX) & ~binding.kinks
+        curved = binding.rows & ~here.game.equality & here.by_member(self.failing)[here.game.holder]
+        if (curved := curved & rows.any(wiring.above(bends)[rows.col])).any():
+            curved = multipliers.cancelled(here, binding, curved)
+        under = wiring.below(wiring.entries_of(np.pad(curved, (here.members, 0))))
+        return wiring.below(under & bends)[: here.point.size]
 
     @cached_property
     def regrets(self) -> Array:

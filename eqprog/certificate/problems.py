@@ -15,7 +15,7 @@ from eqprog.game.layout import bare
 from eqprog.game.phi import side_by_side, unilateral, unshared
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
-from eqprog.graph.origins import shifts
+from eqprog.graph.origins import given_shifts, shifts
 from eqprog.graph.tape import Tape
 
 
@@ -36,7 +36,11 @@ class Problems:
             *(agent.objective for agent in agents),
             *(side for c in constraints for side in bare(c).args),
         ]
-        shifted = shifts(declaration.lowering, formulas, stated.choices.size)
+        own, given = (
+            find(declaration.lowering, formulas, stated.choices.size) for find in (shifts, given_shifts)
+        )
+        shifted = Forms.stack([own, given])
+        self.is_given_shift = np.tile(np.arange(len(shifted)) >= len(own), copies)
         copied, self.origin = unshared(stated)
         if copies > 1:
             shifted = shifted.repeated(copied.graph.size * np.arange(copies))

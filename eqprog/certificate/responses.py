@@ -3,7 +3,7 @@
 import numpy as np
 
 from eqprog.arrays import Array, any_by, sum_by
-from eqprog.certificate.deviations import Deviations
+from eqprog.certificate.deviations import ACCURACY, Deviations
 from eqprog.convex.cones import cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.graph.forms import Forms
@@ -16,18 +16,23 @@ _STEPS_BACK = (1e-7, 1e-4, 1e-2, 0.5, 0.9)  # from a solver's point just outside
 class Responses:
     """Moves the choices of the mask `moving` within a box: for a convex problem, no gain in it means none outside.
 
-    Without the box, a firm with zero profit would be unbounded by rounding alone. `shrink` scales the box.
+    Without the box, a firm with zero profit would be unbounded by rounding alone. Its sides go by `length`.
     """
 
     def __init__(
-        self, found: Deviations, moving: Array, cones: ConeSolver, solver: str | None, shrink: float = 1.0
+        self,
+        found: Deviations,
+        moving: Array,
+        cones: ConeSolver,
+        solver: str | None,
+        length: Array | None = None,
     ) -> None:
         self.found, self.moving, self._cones, self._solver = found, moving, cones, solver
         self.here = here = found.here
-        game, self.length = here.game, shrink * here.length
+        game, self.length = here.game, here.length if length is None else length
         self.convex = convex = (
             here.convexified
-            if shrink == 1
+            if length is None
             else here.problems.convexify(here.data, here.point, self.length, here.point)
         )
         terms = convex.terms
@@ -45,6 +50,7 @@ class Responses:
         self.rows, self.equality = rows.take(kept), game.equality[kept]
         self.rows *= 1 / self.rows.sizes().clip(1e-300)
         self.has_rows, self._finished = bool(kept.size), False
+        self.stiff = np.zeros(here.members, dtype=bool)  # whose gains the solver's accuracy could hide
 
     def _solve(self, objective: Forms, radius: float, pull: float = 0.0) -> Array | None:
         inside, reach = np.zeros(self.moving.size).clip(self.lower, self.upper), radius * self.moving
@@ -71,6 +77,7 @@ class Responses:
         size = sum_by(costs.row, np.abs(costs.val), len(costs))
         stake = here.by_member(self.moving * here.steepness[: self.length.size] * self.length)
         unit = np.where(stake > 0, stake.clip(size / _STIFFEST, size), size)
+        self.stiff = (stake > 0) & (ACCURACY * unit > here.tol * stake)
         solved, gaining = np.zeros(here.members, dtype=bool), here.by_member(self.moving)
         for radius in RADII:
             if (choices := self._solve(costs * (1 / unit.clip(1e-300)), radius)) is None:

@@ -7,11 +7,12 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import Array, any_by, max_by, sum_by
 from eqprog.convex.terms import BILINEAR, SQUARE, Terms
 from eqprog.graph.forms import Forms
 
 _ROUNDING = 1e-14  # an eigenvalue this small, against the terms that made it, is zero
+_FAINT = 1e-8  # a term this small against the rest could hide in such a zero, to six digits
 _LARGE = 200  # from this size on, try a sparse Cholesky factor before a dense eigenvalue decomposition
 
 
@@ -28,7 +29,6 @@ def complete_squares(terms: Terms, forms: Forms) -> Forms:
     if not quadratic.col.size:
         return forms
     a, b = terms.first.read(quadratic.col) * quadratic.val, terms.second.read(quadratic.col)
-    linear = (a * b.const + (b - b.const) * a.const).grouped(quadratic.row, len(forms))
 
     # One matrix for all forms, over the pairs of a form and a choice.
     width = terms.choices.size
@@ -45,7 +45,19 @@ def complete_squares(terms: Terms, forms: Forms) -> Forms:
     _, component = connected_components(left.T @ right, directed=False)
     scaled = sp.diags_array(1 / size) @ ((matrix + matrix.T) / 2) @ sp.diags_array(1 / size)
     weights, axes = _principal_axes(sp.csr_array(scaled), component)
-    owner = keys[axes.col[axes.starts]] // width
+    heads = axes.col[axes.starts]
+
+    # A zero beside a stiff penalty says nothing of the faint terms, so those must be convex by themselves.
+    zeros = np.abs(weights) < 10 * _ROUNDING * np.bincount(component)[component[heads]]
+    singular = any_by(component[heads], zeros, keys.size)[component]
+    largest = [max_by(f.row, np.abs(f.val) / size[col], len(f)) for f, col in zip((a, b), parts, strict=True)]
+    faint = (largest[0] * largest[1] < _FAINT) & a.any(singular[parts[0]])
+    if not faint.all() and (faint & ((quadratic.val < 0) | (terms.kind[quadratic.col] == BILINEAR))).any():
+        return Forms.total(
+            [rest, *(complete_squares(terms, part) for part in quadratic.split(faint))]
+        ).merged()
+    linear = (a * b.const + (b - b.const) * a.const).grouped(quadratic.row, len(forms))
+    owner = keys[heads] // width
     axes = Forms(axes.row, keys[axes.col] % width, axes.val * size[axes.col], axes.const).merged()
     return (rest + linear + (terms.square(axes) * weights).grouped(owner, len(forms))).merged()
 

@@ -59,7 +59,8 @@ def _wrapped(text: str, width: int, indent: str = "") -> str:
 
 def _sections(sections: dict[str, list[Grid]], width: int) -> Iterator[str]:
     abridged = False
-    for section, grids in sections.items():
+    for section, every in sections.items():
+        grids = [grid for grid in every if grid.rows and grid.columns]
         parts = [block for grid in grids[:MOST_GRIDS] for block in _blocks(grid, width)]
         if len(grids) > MOST_GRIDS:
             parts.append(f"{SPACE}Showing {MOST_GRIDS} of {len(grids):,} tables.")

@@ -69,12 +69,13 @@ def no_start(declaration: Declaration, choices: Array, data: Array) -> ModelErro
     )
 
 
-def rejection(objection: str, of_market: bool) -> str:
-    remedy = (
-        "Check that every payment has a receiver, and that the markets' constraints only normalise prices."
-        if of_market
-        else "There may be none in pure strategies: check the signs in that objective, and its bounds."
-    )
+def rejection(objection: str, findings: Findings | None) -> str:
+    if findings and findings.breach.kind == "market":
+        remedy = "Check that every payment has a receiver, and that the markets' constraints only normalise prices."
+    elif findings and findings.movers.size and not findings.convex[findings.movers[0]]:
+        remedy = "There may be none in pure strategies: check the signs in that objective, and its bounds."
+    else:
+        remedy = "Check the signs and the bounds there, or give a start= near the answer."
     return f"where the first-order conditions hold, {objection}. {remedy}"
 
 

@@ -1,11 +1,12 @@
 """The search for a point that meets the constraints, or else for the one that breaks them least."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, max_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.certifier import TOLERANCE, Certifier
 from eqprog.certificate.infeasibility import settle
@@ -14,18 +15,10 @@ from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.graph.forms import Forms
 from eqprog.newton.starts import typical_choices
-from eqprog.newton.system import CEILING, System
+from eqprog.newton.system import System
 
 _LOOKS = 3  # each is centred on the point that the one before found to break the rows least
-
-
-@dataclass(frozen=True)
-class Breach:
-    """The worst breach by its `share` of the terms' size, and the largest `amount` of any."""
-
-    share: float = 0.0
-    amount: float = 0.0
-    text: str = ""
+_MARGIN = 1e3  # lengths that differ by more than its cube are lost on a linear program
 
 
 class Feasibility:
@@ -36,37 +29,6 @@ class Feasibility:
     @cached_property
     def _convexify(self) -> Convexifier:
         return Convexifier(replace(self.game, costs=Forms.constant(np.zeros(len(self.game.costs)))))
-
-    def measure(self, system: System, point: Array) -> tuple[Array, Array, Array]:
-        """The rows' values, the size of each cost's terms, and the size against which each row is judged."""
-        trace, count = self.game.tape.run(point, system.data), len(self.game.costs)
-        terms = self.game.tape.magnitudes(trace)
-        terms[~np.isfinite(terms)] = 0.0
-        typical, rows = system.size[system.conditions.multipliers], terms[count:]
-        return (
-            trace.outputs[count:],
-            terms[:count],
-            np.minimum(rows, CEILING * typical + 1e-7 * rows) + typical / 10,
-        )
-
-    def constraints(self, system: System, point: Array) -> Breach:
-        declaration, game, limits = self.declaration, self.game, self.game.limits
-        (rows, _, sizes), levels = self.measure(system, point), game.constants(system.data)[1]
-        beyond = (limits.side * (point[limits.choice] - levels)).clip(0)
-        amounts = np.append(
-            np.where(game.equality, np.abs(rows), rows.clip(0)), beyond * np.abs(declaration.limit_factor)
-        )
-        shares = np.append(
-            amounts[: rows.size] / sizes,
-            beyond / (np.abs(levels) + system.scale[limits.choice]),
-        )
-        amounts, shares = (np.where(np.isnan(part), np.inf, part) for part in (amounts, shares))
-        if not shares.any():
-            return Breach()
-        worst = int(shares.argmax())
-        statement = np.append(declaration.row_statement, declaration.limit_statement)[worst]
-        name = declaration.statement_name(statement, with_choice=True)
-        return Breach(shares[worst], float(amounts.max()), f"{name} is broken by {amounts[worst]:.3g}")
 
     def check(self, system: System, closely: bool = False) -> Array:
         """A point that meets the convex constraints, or else a typical one. Raises Infeasible if that is proved.
@@ -82,7 +44,7 @@ class Feasibility:
         if point is None and (point := self._solve(system, typical, scale, elastic=True)) is None:
             point = typical
         for _ in range(_LOOKS):
-            length = Candidate(self._certifier.problems, point, data, TOLERANCE).length
+            length = _lengths(Candidate(self._certifier.problems, point, data, TOLERANCE))
             if settle(self.declaration, data, point, length, self._convexify(data, point, length, point)):
                 break
             if (point := self._solve(system, point, length, elastic=True, origin=point)) is None:
@@ -107,3 +69,15 @@ class Feasibility:
         program = cone_program(convex.terms, objective, rows, equality, box, 1e-9 if elastic else 1e-3)
         found = self._cones.solve(program, None)
         return (origin + found.point[:count] * scale).clip(lower, upper) if found.status == SOLVED else None
+
+
+def _lengths(here: Candidate) -> Array:
+    """Each choice's length, but not far more than the move by which it alone would mend the rows that it breaks."""
+    breaches = np.where(here.game.equality, np.abs(here.rows), here.rows)
+    broken = (breaches > here.row_errors).nonzero()[0]
+    rows = here.wiring.tape.outputs.take(here.members + broken)
+    slopes = sp.coo_array(here.at.jacobian(rows, np.arange(here.point.size)))
+    moves = max_by(
+        slopes.col, np.nan_to_num(breaches[broken][slopes.row] / np.abs(slopes.data)), here.point.size
+    )
+    return np.where(moves > 0, np.minimum(here.length, _MARGIN * moves), here.length)

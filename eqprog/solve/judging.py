@@ -26,7 +26,6 @@ class Judged:
     iterate: Iterate
     findings: Findings | None = None
     objection: str = ""
-    is_market: bool = False
 
     @property
     def passes(self) -> bool:
@@ -54,7 +53,7 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
                 if not again.is_rough:
                     break
     findings = examination.findings(options.solver)
-    case = Judged(first, findings, "".join(findings.faults[:1]), findings.breach.kind == "market")
+    case = Judged(first, findings, "".join(findings.faults[:1]))
     game = certifier.declaration.game
     return _attained(certifier, case, game.prices | ~findings.convex[game.owner]) if case.passes else case
 

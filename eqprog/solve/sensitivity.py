@@ -16,6 +16,7 @@ from eqprog.errors import ModelError, UnknownName, excerpt, suggest
 from eqprog.game.declaration import Declaration
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import is_opaque
+from eqprog.graph.leaves import follower
 from eqprog.graph.trees import parameter_value
 from eqprog.language.labels import entry_name
 from eqprog.newton.system import System
@@ -95,6 +96,12 @@ class Sensitivity:
         """A row for each entry of the expression, and a column for each entry of the parameters."""
         if opaque := self.value.opaque + self.forcing.opaque:
             raise through_opaque(opaque[0])
+        for parameter in self.parameters:
+            if (other := follower(self._leaves, values, parameter)) is not None:
+                raise NoDerivative(
+                    f"The CallbackParam {other.name()!r} follows {parameter.name()!r} through a function whose slope "
+                    f"is unknown. Write it as an expression of {parameter.name()!r}."
+                )
         parts = [values[p.id] if p.id in values else parameter_value(p) for p in self._leaves]
         with np.errstate(all="ignore"):
             return _Derivative(self, tangent, np.concatenate([np.ravel(part) for part in parts])).matrix()

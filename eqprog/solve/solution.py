@@ -87,6 +87,10 @@ class Solution:
             if parameter.id not in self._values:
                 self._values[parameter.id] = parameter_value(parameter)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled things are made again where they are needed."""
+        return {name: value for name, value in vars(self).items() if name != "_tangent"}
+
     @cached_property
     def payoffs(self) -> dict[str, Any]:
         """Each player's objective as it was stated. A family has an array."""

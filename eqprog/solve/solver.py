@@ -30,9 +30,8 @@ from eqprog.solve.prices import statement_prices
 from eqprog.solve.solution import Outcome, Solution
 
 _MOST_OBJECTIONS = 24
-_PLAINLY = (
-    1e-4  # a failed search leaves everything a little off, so only a larger fault is named as its cause
-)
+_NEARLY = 1e-4  # from this residual, a few Newton steps reach the answer if it is there
+_PLAINLY = 1e-4  # a failed search leaves everything a little off, so only a larger fault is named
 
 
 class Solver:
@@ -97,6 +96,7 @@ class _Attempt:
         self.tol = min(options.tol, TOLERANCE / 100)  # the last digits cost Newton's method next to nothing
         self._constraints_checked = False
         self.rejected: list[Judged] = []
+        self._missed: Iterate | None = None
 
     def solve(self, start: Array | None, multipliers: Array | None, local: bool) -> Solution:
         stopped = None
@@ -163,6 +163,8 @@ class _Attempt:
         failures = 0 if start is None else -2  # the two attempts near a start do not count
         for found in search if local else search.everywhere():
             if found is None:
+                if case := self._near_miss():
+                    return case
                 failures += 1
                 if failures == 1:
                     feasible = self.solver.feasibility.check(system)
@@ -176,6 +178,15 @@ class _Attempt:
                 for choices in escapes(case.findings, self.declaration.game.owner, case.iterate.point):
                     search.near(with_multipliers(system, choices, 0.0))
         return None
+
+    def _near_miss(self) -> Judged | None:
+        """Typical sizes can keep the method from seeing that it has arrived, so the certificate is asked too."""
+        best = self.run.best
+        if best is None or best is self._missed or best.residual > _NEARLY:
+            return None
+        self._missed = best
+        case = judged(self.solver.certifier, self.system, best, replace(self.options, verify=True), False)
+        return case if case.passes and case.findings and not case.findings.reservation else None
 
     def _suggest_rest(self, search: Search, feasible: Array) -> None:
         rest = take_turns(self.solver.certifier, self.system, feasible, self.run.check_time)
@@ -244,7 +255,7 @@ class _Attempt:
         elif self.rejected:
             case = self.rejected[0]
             best, findings = case.iterate, case.findings
-            message = f"No equilibrium was found: {rejection(case.objection, case.is_market)}"
+            message = f"No equilibrium was found: {rejection(case.objection, case.findings)}"
         elif quick:
             message = "No equilibrium was found near the start."
         else:

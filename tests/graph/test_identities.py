@@ -70,3 +70,10 @@ def test_workers_need_no_callback():
     with ThreadPoolExecutor(1) as pool:
         points = model.sweep({r: [1, 2, 3]}, executor=pool)
     assert np.array([point[x] for point in points]) == pytest.approx([2, 6, 12])
+
+
+def test_a_solution_can_be_pickled_after_it_gave_a_derivative():
+    x, a = cp.Variable(name="x"), cp.Parameter(name="a", value=2.0)
+    solution = alone(x, minimize=cp.exp(x) - a * x).solve()
+    solution.sensitivity(x, a)
+    assert pickle.loads(pickle.dumps(solution)).sensitivity("x", "a") == pytest.approx(1 / 2)

@@ -27,6 +27,12 @@ def test_a_callback_is_asked_at_each_solve():
         assert model.solve()[x] == pytest.approx(1 / (1 + r.value) - r.value)
 
 
+def test_a_derivative_through_a_callback_is_refused_by_name():
+    model, x, r, _ = discounted()
+    with pytest.raises(ep.ModelError, match="CallbackParam 'd' follows 'r'"):
+        model.solve().sensitivity(x, r)
+
+
 def test_a_callback_follows_a_swept_parameter_which_keeps_its_value():
     model, x, r, d = discounted()
     points = model.sweep({r: [0.5, 1.0]})

@@ -1,0 +1,146 @@
+"""Besides "certified": points without a value, flat tails, Infeasible, gains without limit, and stale proofs."""
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import eqprog as ep
+from eqprog.convex.conic import ConeSolver
+from tests.certificate.traps import alone, amount
+
+WITHOUT_VALUE = {
+    "0/0": lambda x: x / x - x,
+    "1^∞": lambda x: cp.exp(cp.log(1 + x) / x) - x,
+    "∞ − ∞": lambda x: cp.log(x) - cp.log(2 * x) - x,
+    "overflow": lambda x: 1 / cp.exp(1000 - x) - x,
+}
+
+
+@pytest.mark.parametrize("name", WITHOUT_VALUE)
+def test_a_payoff_without_a_value_is_no_equilibrium(name):
+    x = amount("x")
+    verdict = alone(x, maximize=WITHOUT_VALUE[name](x)).verify({"x": 0})
+    assert not verdict
+    assert "the objective of player 'Ann' has no finite value" in verdict.reason
+
+
+def test_a_term_with_a_weight_of_zero_is_absent():
+    c = amount("c", 3)
+    solution = alone(c, [cp.sum(c) <= 4], maximize=np.array([0.75, 0.25, 0]) @ cp.log(c)).solve()
+    assert solution.status == "certified"
+    assert solution[c] == pytest.approx([3, 1, 0])
+
+
+def test_a_definition_without_a_value_withholds_the_certificate(tmp_path):
+    path = tmp_path / "idle.toml"
+    path.write_text(
+        'format = 1\n[definitions]\naverage = "2 * q / q"\n'
+        '[players.firm]\nvariables = ["q >= 0"]\nmaximize = "-q"\n'
+    )
+    solution = ep.load(path).solve()
+    assert (solution.status, solution["q"]) == ("stationary", 0)
+    assert "'average' has no finite value" in solution.remark
+
+
+def tail(name):
+    """A cost that falls for ever as z grows, and a point far out."""
+    z, t = cp.Variable(name="z"), cp.Variable(name="t")
+    if name == "cone":
+        return alone([z, t], [cp.SOC(t, cp.hstack([1, z]))], minimize=t - z), {
+            "z": 1e5,
+            "t": np.hypot(1, 1e5),
+        }
+    cost, far = {
+        "norm": (cp.norm(cp.hstack([1, z])) - z, 1e5),
+        "softplus": (cp.logistic(z) - z, 30),
+        "exponential": (cp.exp(-z), 800),
+        "reciprocal": (cp.inv_pos(z) + 1e3, 1e9),
+    }[name]
+    return alone(z, minimize=cost), {"z": far}
+
+
+@pytest.mark.parametrize("name", ["norm", "cone", "softplus", "exponential", "reciprocal"])
+def test_no_point_of_a_flat_tail_is_an_equilibrium(name):
+    model, far = tail(name)
+    assert not model.verify(far)
+    with pytest.raises(ep.NotConverged):
+        model.solve(start=far)
+
+
+def test_true_indifference_is_no_tail():
+    inputs = amount("inputs", 2)
+    model = alone(inputs, maximize=2 * cp.geo_mean(inputs) - cp.sum(inputs))
+    assert model.verify({"inputs": [1e6, 1e6]}).proved
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+@pytest.mark.parametrize("share", [0.97, 0.07, 0.29, 1 / 3])
+def test_a_single_feasible_point_is_not_called_infeasible(share, unit):
+    x = cp.Variable(name="x")
+    model = alone(x, [share * x >= round(100 * share, 14) * unit, x <= 100 * unit], minimize=x)
+    assert model.solve()[x] == pytest.approx(100 * unit)
+
+
+@pytest.mark.parametrize("stock", [0, 1e9])
+def test_a_small_contradiction_is_proved_and_named_beside_a_large_stock(stock):
+    x = cp.Variable(3, name="x")
+    rules = {"need": x[0] + x[1] >= stock + 3, "first": x[0] <= stock + 1, "second": cp.square(x[1]) <= 1}
+    with pytest.raises(ep.Infeasible) as error:
+        alone(x, {**rules, "idle": x[2] <= 5}, minimize=cp.square(x[2])).solve()
+    assert all(name in str(error.value) for name in rules)
+    assert "idle" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "unlimited"),
+    [
+        (lambda x: x, True),
+        (lambda x: cp.log(1 + x), True),
+        (lambda x: x - 1e-30 * x**2, False),
+        (lambda x: cp.minimum(x, 1e15), False),
+        (lambda x: -cp.inv_pos(1 + x), False),
+    ],
+)
+def test_only_a_gain_without_limit_is_called_so(payoff, unlimited):
+    x = amount("x")
+    verdict = alone(x, maximize=payoff(x)).verify({"x": 1})
+    assert not verdict
+    assert ("without limit" in verdict.reason, np.isinf(verdict.gap)) == (unlimited, unlimited)
+
+
+def test_a_best_response_that_the_solver_does_not_finish_proves_nothing(monkeypatch):
+    inputs = amount("inputs", 2)
+    model = alone(inputs, maximize=1.9 * cp.geo_mean(inputs) - cp.sum(inputs))
+    assert model.verify({"inputs": [0, 0]}).proved
+    solve = ConeSolver.solve
+    monkeypatch.setattr(ConeSolver, "solve", lambda *args: replace(solve(*args), finished=False))
+    verdict = model.verify({"inputs": [0, 0]})
+    assert not verdict.proved
+    assert "did not finish" in verdict.reason
+
+
+def test_a_small_decision_follows_its_parameter_beside_a_large_one():
+    x, a = cp.Variable(2, name="x"), cp.Parameter(name="a", value=1.0)
+    model = alone(x, minimize=1e12 * (x[0] - 1e6) ** 2 + 1e-6 * (x[1] - a) ** 2)
+    levels = [1.0, 1.0001, 1.0002, 1.1]
+    assert [point[x][1] for point in model.sweep({a: levels})] == pytest.approx(levels, rel=1e-7)
+    for a.value in levels:
+        assert model.solve()[x][1] == pytest.approx(a.value, rel=1e-7)
+
+
+def test_every_equilibrium_that_is_listed_passes_the_certificate():
+    a, b = (cp.Variable(bounds=[0, 1], name=name) for name in "ab")
+    players = [
+        ep.Player("A", a, maximize=1e9 + a * (3 * b - 1)),
+        ep.Player("B", b, maximize=1e-9 * b * (3 * a - 2)),
+    ]
+    found = sorted((float(point[a]), float(point[b])) for point in ep.Model(players).equilibria())
+    assert np.array(found) == pytest.approx(np.array([(0, 0), (2 / 3, 1 / 3), (1, 1)]))
+
+
+def test_a_family_without_members_is_printed_as_nothing():
+    x, q = cp.Variable(name="x"), cp.Variable(0, name="q")
+    model = ep.Model([ep.Player("Ann", x, minimize=(x - 1) ** 2), ep.Players("firm", q, minimize=q**2)])
+    assert "firm" not in str(model.solve())
