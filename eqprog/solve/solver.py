@@ -1,5 +1,6 @@
 """One solve from start to end: choose a method, put what it finds to the certificate, and end honestly."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -125,12 +126,20 @@ class _Attempt:
         system, choices = self.system, typical_choices(self.system)
         if start is not None:
             choices = np.where(np.isnan(start), choices, start)
-        unknowns = with_multipliers(system, choices, 0.0)
-        point = system.at(unknowns) or into_domain(system, pushed_in(system, unknowns, 0.1))
-        if point is None:
-            self._suspect_constraints()
-            raise no_start(self.declaration, choices, self.data)
-        return point
+        for guess in self._guesses(choices):
+            unknowns = with_multipliers(system, guess, 0.0)
+            if point := system.at(unknowns) or into_domain(system, pushed_in(system, unknowns, 0.1)):
+                return point
+        self._suspect_constraints()
+        raise no_start(self.declaration, choices, self.data)
+
+    def _guesses(self, choices: Array) -> Iterator[Array]:
+        """The choices, and then the same with each that the model writes as x − K put at K."""
+        yield choices
+        problems, origins = self.solver.certifier.problems, choices.copy()
+        shifts, values = problems.shifted, problems.shifts.run(0 * choices, self.data).outputs
+        origins[shifts.col[::-1]] = np.nan_to_num(-values[shifts.row] / shifts.val)[::-1]
+        yield origins
 
     def _tick(self, point: Point) -> None:
         self.run.record(Iterate.of(point))
