@@ -109,14 +109,14 @@ class Model:
             step: α for a named method, which then follows the paper to the letter. Without it, α adapts.
             start: A dict from variables or their names to values, or an earlier solution.
             solver: The CVXPY solver for subproblems and best responses, such as "CLARABEL" or "SCS".
-            verify: Whether to compute best responses. Without them the status is at most "stationary".
+            verify: Whether to put the answer to the certificate. Otherwise the status is at most "stationary".
             record: Whether to keep every iterate in the solution's `history`.
             callback: Called after each iteration with its `iteration`, `residual`, `seconds`, `v` and `p`.
             verbose: Whether to show progress on standard error.
 
         Raises:
             ModelError: The model, its data or an option is wrong.
-            Infeasible: The constraints contradict each other.
+            Infeasible: It is proved that the constraints contradict each other.
             NotConverged: No equilibrium was found. Its `solution` holds the best point.
         """
         options = Options(method, tol, max_iter, time_limit, step, solver, verify, record, callback, verbose)
@@ -130,7 +130,8 @@ class Model:
     def verify(self, point: Any, *, tol: float = TOLERANCE) -> Verdict:
         """Judge any candidate, given like a `start`, at the parameters' present values.
 
-        A gain or a breach counts if it exceeds the share `tol` of the terms involved.
+        An exactly feasible point must lie within the share `tol` of each variable, and each marginal condition
+        must hold to that share of its own terms.
         """
         check_positive("tol", tol)
         flat = self._flatten(point, "The point")

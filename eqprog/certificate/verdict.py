@@ -19,8 +19,8 @@ class Verdict:
     """Whether a point is an equilibrium.
 
     `violation` is the largest breach of a constraint or a market's balance. `deviations[player][variable]` is
-    the best deviation found, for each player or family in which someone gains. `proved` says that every regret
-    comes from a convex problem that was solved, and not from a search.
+    the best deviation found, for each player or family in which someone gains. `proved` says that every problem
+    is proved convex and was settled, and that nothing else is left open.
     """
 
     is_equilibrium: bool
