@@ -101,6 +101,16 @@ class Candidate:
         weights = np.pad(self.problems.is_player * 1.0, (0, self.rows.size))
         return self.at.terms(weights, self.at.slopes)
 
+    def through_factors(self, play: Array) -> Array:
+        """How far each marginal cost could change if the factors of products were off by so much, slot by slot."""
+        slopes = np.abs(self.at.slopes)
+        for step, slots in zip(self.wiring.tape.steps, self.wiring.slots, strict=True):
+            if step.operation is op.PRODUCT:
+                slopes[slots] += play[slots].reshape(2, -1)[::-1].ravel()
+        weights = np.pad(self.problems.is_player * 1.0, (0, self.rows.size))
+        more = (self.at.terms(weights, slopes) - self.steepness)[: self.point.size]
+        return np.where(np.isfinite(more), more, 0.0)
+
     @property
     def length(self) -> Array:
         """How far each choice must move to matter, in its owner's cost or in some sum. Searches take this step."""

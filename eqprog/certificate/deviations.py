@@ -23,7 +23,7 @@ class Deviations:
 
     def __init__(self, here: Candidate, optimality: Optimality | None) -> None:
         self.here, self.game, self.point = here, here.game, here.point
-        self._leeway = optimality.price_leeway if optimality else 0 * here.point
+        self._leeway = here.through_factors(here.at.noise) + (optimality.price_leeway if optimality else 0.0)
         self._prices = np.abs(optimality.marginals.multipliers) if optimality else np.zeros(here.rows.size)
         self._pinched = optimality.pinched if optimality else np.zeros(here.point.size, dtype=bool)
         self.gains, self.best = np.zeros(here.members), here.point.copy()

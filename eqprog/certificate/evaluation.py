@@ -112,7 +112,7 @@ class Evaluation:
             self._apply(step, slots)
         self.outputs = tape.outputs.at(values)
         self.output_errors = rounding(tape.outputs, values, self.errors)
-        flat = (self.low <= 0) & (self.high >= 0) & ~wiring.kinked[wiring.node]
+        flat = (self.low <= 0) & (self.high >= 0) & ~wiring.made_by(op.MAX)[wiring.node]
         self.slopes = np.where(flat | ~np.isfinite(self.raw), 0.0, self.raw)
 
     def _apply(self, step: Any, slots: slice) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.arrays import Array, sum_by
+from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import EPSILON, ULPS, Evaluation, Wiring
 from eqprog.certificate.programs import linear_program
 from eqprog.convex.convexify import Convexified
@@ -23,6 +24,9 @@ from eqprog.graph.tape import Tape
 _ROUNDS = 30  # of Kelley's cutting planes
 _OFFSETS = (1e-3, 0.1)  # of the first tangents from the start, in the terms' own units
 _MENDED = 1e-6  # a point that cuts the breach to this share shows that the search for a proof is idle
+# A coefficient that is no whole number is taken to be a figure recorded to eight digits. Equations that repeat each
+# other must not be called contradictory on the strength of the ninth.
+_RECORDED = 1e-8
 _CANCELS = 1e-12  # a combined coefficient below this share of its terms is zero but for rounding
 
 
@@ -41,18 +45,21 @@ def check_bounds(declaration: Declaration, data: Array) -> None:
         _refuse(declaration, declaration.limit_statement[tightest & (limits.choice == crossed[0])])
 
 
-def settle(declaration: Declaration, data: Array, point: Array, length: Array, shown: Convexified) -> bool:
+def settle(declaration: Declaration, data: Array, here: Candidate, length: Array, shown: Convexified) -> bool:
     """Raises Infeasible if that is proved. Returns whether the convex rows turn out to have a solution.
 
-    `shown` has the rows in the moves from `point`, in units of `length`.
+    `shown` has the rows in the moves from the point `here`, in units of `length`.
     The proof comes sooner if the point breaks the rows least and the lengths suit it, but rests on neither.
     """
-    game, terms = declaration.game, shown.terms
+    game, terms, point = declaration.game, shown.terms, here.point
     at = Evaluation(Wiring(Tape(game.graph, game.rows, game.choices, game.data)), point, data)
     usable = shown.exact_rows & np.isfinite(shown.rows.sizes())
     which = np.append(usable.nonzero()[0], (usable & game.equality).nonzero()[0])
     signs = np.where(np.arange(which.size) < usable.sum(), 1.0, -1.0)
-    rows = shown.rows.take(which) * signs - at.output_errors[which]
+    forms, values = at.wiring.tape.outputs, np.append(here.extent, at.values[point.size :])
+    fractions = np.nan_to_num(np.abs(forms.val * values[forms.col]), posinf=0.0) * (forms.val % 1 != 0)
+    errors = at.output_errors + _RECORDED * sum_by(forms.row, fractions, len(forms))
+    rows = shown.rows.take(which) * signs - errors[which]
     sizes = rows.with_const(0 * rows.const).sizes()
     rows *= 1 / np.where(sizes > 0, sizes, np.abs(rows.const).clip(1e-300))
     layers, size = terms.graph.schedule([rows]), terms.graph.size

@@ -64,7 +64,7 @@ class Marginals:
     def _admissible(self, slopes: Array) -> Array:
         """Slopes within their rounding error, but any subgradient on a kink and on the edge of a domain."""
         at, wiring, kinks = self.here.at, self.here.wiring, self.binding.kinks
-        smooth = np.isfinite(at.raw) & ~wiring.kinked[wiring.node]
+        smooth = np.isfinite(at.raw) & ~(wiring.made_by(op.MAX) | kinks)[wiring.node]
         result = np.where(smooth, np.where(at.on_edge, slopes, slopes.clip(at.low, at.high)), at.slopes)
         for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
             if kinks[step.out].any():

@@ -117,8 +117,8 @@ def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marg
     slopes[slots] += shifts / last.adjoints[wiring.node[slots]]
     total = sum_by(kink, weights, kinks.size)[kink]
     for slot, corner in zip(pairs, corners, strict=True):
-        mixed = sum_by(kink, corner * weights, kinks.size)[kink] / total
-        slopes[slot] = np.where(total > 0, mixed, slopes[slot])
+        mixed, terms = (sum_by(kink, c * weights, kinks.size)[kink] for c in (corner, np.abs(corner)))
+        slopes[slot] = np.where(total > 0, mixed * (np.abs(mixed) > _NOISE * terms) / total, slopes[slot])
     return Marginals(here, binding, multipliers, slopes)
 
 
@@ -130,7 +130,7 @@ def _loose_slopes(last: Marginals, mine: Array) -> tuple[Array, Array]:
     ends = np.sort([adjoints * (at.low - at.slopes), adjoints * (at.high - at.slopes)], axis=0)
     ends[0, at.on_edge] = -np.inf  # the edge of a domain holds like a constraint
     matters = ends[1] - ends[0] > here.tol / 100 * np.abs(adjoints * at.slopes)
-    smooth = (mine & ~wiring.kinked)[wiring.node] & np.isfinite(at.raw)
+    smooth = (mine & ~wiring.made_by(op.MAX) & ~last.binding.kinks)[wiring.node] & np.isfinite(at.raw)
     slots = (matters & smooth & wiring.moves & (adjoints != 0)).nonzero()[0]
     return slots, ends[:, slots]
 
@@ -150,11 +150,8 @@ def _corners(last: Marginals, kinks: Array, turn: int) -> tuple[Array, Array, Ar
     angles = np.hstack([np.tile(circle, (norms.size, 1)), heading[:, None] + circle / 6.0**turn]).ravel()
     first = np.arange(maxima.size) % 2
     kink = np.append(maxima, norms.repeat(2 * _CORNERS))
-    return (
-        kink,
-        pairs[:, kink],
-        np.array([np.append(first, np.cos(angles)), np.append(1 - first, np.sin(angles))]),
-    )
+    corners = np.array([np.append(first, np.cos(angles)), np.append(1 - first, np.sin(angles))])
+    return kink, pairs[:, kink], np.where(np.abs(corners) > _NOISE, corners, 0.0)
 
 
 def _balance(

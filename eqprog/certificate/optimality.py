@@ -69,14 +69,9 @@ class Optimality:
 
         Else no rounded price could ever leave a player indifferent.
         """
-        here, at, wiring = self.here, self.here.at, self.here.wiring
-        play, slopes = here.spread(wiring.args, 0.0, here.given_extent), np.abs(at.slopes)
-        for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
-            if step.operation is op.PRODUCT:
-                slopes[slots] += play[slots].reshape(2, -1)[::-1].ravel()
-        weights = np.pad(here.problems.is_player * 1.0, (0, here.rows.size))
-        more = (at.terms(weights, slopes) - here.steepness)[: here.point.size]
-        return np.where(here.problems.is_linear & np.isfinite(more), here.tol * more, 0.0)
+        here = self.here
+        more = here.through_factors(here.spread(here.wiring.args, 0.0, here.given_extent))
+        return np.where(here.problems.is_linear, here.tol * more, 0.0)
 
     def _excuse_singular(self) -> Array:
         """Returns the choices that an infinite marginal gain would move, since nothing holds them."""

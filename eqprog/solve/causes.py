@@ -72,6 +72,8 @@ def no_start(declaration: Declaration, choices: Array, data: Array) -> ModelErro
 def rejection(objection: str, findings: Findings | None) -> str:
     if findings and findings.breach.kind == "market":
         remedy = "Check that every payment has a receiver, and that the markets' constraints only normalise prices."
+    elif findings and findings.breach.kind == "constraint":
+        remedy = "If it follows from the others, rounded data may keep it from holding exactly: leave it out."
     elif findings and findings.movers.size and not findings.convex[findings.movers[0]]:
         remedy = "There may be none in pure strategies: check the signs in that objective, and its bounds."
     else:

@@ -44,8 +44,9 @@ class Feasibility:
         if point is None and (point := self._solve(system, typical, scale, elastic=True)) is None:
             point = typical
         for _ in range(_LOOKS):
-            length = _lengths(Candidate(self._certifier.problems, point, data, TOLERANCE))
-            if settle(self.declaration, data, point, length, self._convexify(data, point, length, point)):
+            here = Candidate(self._certifier.problems, point, data, TOLERANCE)
+            length = _lengths(here)
+            if settle(self.declaration, data, here, length, self._convexify(data, point, length, point)):
                 break
             if (point := self._solve(system, point, length, elastic=True, origin=point)) is None:
                 break

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, join
 from eqprog.certificate.certifier import TOLERANCE, Certifier, Examination
 from eqprog.certificate.findings import Findings
+from eqprog.graph.graph import is_opaque
 from eqprog.newton.refinement import refine
 from eqprog.newton.run import Iterate
 from eqprog.newton.system import System
@@ -36,7 +37,9 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
     """A `rough` iterate is one that its method can still improve, so it is taken as it is."""
     exact = iterate.exact
     first = _cleaned(system, iterate, _NOISE) if options.method == "auto" and exact else iterate
-    if first.residual > 10 * (iterate.residual + _NOISE):  # those small numbers were no noise
+    if first.exact is None or first.residual > 10 * (
+        iterate.residual + _NOISE
+    ):  # that may have been no noise
         first = iterate
     trusted = not options.verify and not (exact and is_suspect(exact))
     if trusted and not certifier.breach(first.point, system.data, max(TOLERANCE, 30 * iterate.residual)):
@@ -71,20 +74,37 @@ def _mended(
     """The certificate knows no typical size, so a zero must be zero, and a square that should vanish must do so."""
     if refused is not iterate:
         yield iterate
-    if iterate.exact is None and (cleaned := _cleaned(system, iterate, _CONIC_NOISE)) is not iterate:
-        yield (iterate := cleaned)
-    conditions, frozen = system.conditions, np.zeros(system.count, dtype=bool)
+    snapped = _cleaned(system, iterate, _CONIC_NOISE)
+    if iterate.exact is None and snapped is not iterate:
+        yield (iterate := snapped)
+    for refined in _refined(system, iterate, examination):
+        yield refined
+        if (cleaned := _cleaned(system, refined, _NOISE)) is not refined:
+            yield cleaned
+    if snapped is not iterate:  # as at the tip of a cone, which Newton's method only approaches
+        yield snapped
+
+
+def _refined(system: System, iterate: Iterate, examination: Examination) -> Iterator[Iterate]:
+    """What lies under an opaque atom is first held still, and then, but for zeros, moved as if its rows were slack."""
+    conditions, count = system.conditions, system.choices
     point = iterate.exact or system.at(conditions.complete(iterate.point, iterate.multipliers, system.data))
     if point is None or examination.optimality is None:
         return
-    if not conditions.exact:
-        frozen = _inexact(system, examination)
-    least = _LEAST_LENGTH * np.minimum(system.scale[: system.choices], np.abs(iterate.point).max())
-    point = refine(point, np.maximum(examination.here.length, least), frozen)
-    refined = Iterate.of(point) if conditions.exact else _moved(iterate, point.unknowns)
-    yield refined
-    if (cleaned := _cleaned(system, refined, _NOISE)) is not refined:
-        yield cleaned
+    least = _LEAST_LENGTH * np.minimum(system.scale[:count], np.abs(iterate.point).max())
+    lengths = np.maximum(examination.here.length, least)
+    if conditions.exact:
+        yield Iterate.of(refine(point, lengths, np.zeros(system.count, dtype=bool)))
+        return
+    frozen = _inexact(system, examination)
+    yield _moved(iterate, refine(point, lengths, frozen).unknowns)
+    game, rows = conditions.game, conditions.multipliers
+    layers = game.tape.layers
+    opaque = game.graph.influenced(layers, join([layer.out for layer in layers if is_opaque(layer)]))
+    frozen = np.pad(iterate.point == 0, (0, system.count - count))
+    frozen[rows] = game.rows.any(opaque[game.rows.col])
+    if slack := system.at(np.where(frozen, 0.0, point.unknowns)):
+        yield _moved(iterate, refine(slack, lengths, frozen).unknowns)
 
 
 def _inexact(system: System, examination: Examination) -> Array:
@@ -102,7 +122,7 @@ def _inexact(system: System, examination: Examination) -> Array:
 def _moved(iterate: Iterate, unknowns: Array) -> Iterate:
     count = iterate.point.size
     multipliers = unknowns[count : count + iterate.multipliers.size]
-    return replace(iterate, point=unknowns[:count], multipliers=multipliers)
+    return replace(iterate, point=unknowns[:count], multipliers=multipliers, exact=None)
 
 
 def _cleaned(system: System, iterate: Iterate, share: float) -> Iterate:
@@ -114,7 +134,5 @@ def _cleaned(system: System, iterate: Iterate, share: float) -> Iterate:
     )
     if np.array_equal(cleaned, values):
         return iterate
-    if iterate.exact is None:
-        return _moved(iterate, cleaned)
-    point = iterate.exact.system.at(cleaned)
-    return iterate if point is None else Iterate.of(point)
+    point = iterate.exact and iterate.exact.system.at(cleaned)  # None where a slope becomes infinite
+    return Iterate.of(point) if point else _moved(iterate, cleaned)

@@ -93,6 +93,28 @@ def test_a_small_contradiction_is_proved_and_named_beside_a_large_stock(stock):
     assert "idle" not in str(error.value)
 
 
+def test_equations_that_disagree_in_the_tenth_digit_are_not_called_contradictory():
+    x, shares = amount("x", 2), np.array([0.3333333333, 0.6666666666])
+    model = alone(x, {"split": x == shares * cp.sum(x), "total": cp.sum(x) == 3}, minimize=cp.sum(x))
+    with pytest.raises(ep.NotConverged, match="rounded data"):
+        model.solve()
+
+
+def test_a_firm_that_stays_at_the_tip_of_its_cone_is_certified():
+    labour, capital, output = (cp.Variable(name=name) for name in ("labour", "capital", "output"))
+    technology = cp.PowCone3D(labour, capital, output, 0.4)
+    solution = alone([labour, capital, output], [technology], maximize=output - labour - capital).solve()
+    assert (solution.status, solution[labour], solution[output]) == ("certified", 0, 0)
+
+
+@pytest.mark.parametrize(("aim", "nearest"), [([[1, 0], [0, -1]], [[1, 0], [0, 0]]), ([[1, 2], [2, 4]],) * 2])
+def test_a_nearest_semidefinite_matrix_of_low_rank_is_certified(aim, nearest):
+    matrix = cp.Variable((2, 2), PSD=True)
+    solution = alone(matrix, minimize=cp.sum_squares(matrix - np.array(aim))).solve()
+    assert solution.status == "certified"
+    assert solution[matrix] == pytest.approx(np.array(nearest))
+
+
 @pytest.mark.parametrize(
     ("payoff", "unlimited"),
     [

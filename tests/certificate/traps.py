@@ -182,6 +182,29 @@ def budget_tangent_to_a_floor(income):
     return Trap(model, {"c": [income / 2] * 2}, [{"c": [0.6 * income, 0.4 * income]}])
 
 
+def group_penalty(count, margin):
+    """The penalty on the norm outweighs the pull of the aims by this factor, so nothing is chosen."""
+    x, aims = cp.Variable(count, name="x"), np.arange(count) % 3 - 1.0
+    model = alone(x, minimize=cp.sum_squares(x - aims) / 2 + margin * np.linalg.norm(aims) * cp.norm(x))
+    return Trap(model, {"x": 0 * aims}, [{"x": aims / 100}])
+
+
+def ball_without_room(count):
+    x = cp.Variable(count, name="x")
+    model = alone(x, [cp.norm(x) <= 0], maximize=cp.sum(x))
+    return Trap(model, {"x": np.zeros(count)}, [{"x": np.full(count, 1e-3)}])
+
+
+def margin_of_rounding(origin):
+    """The margin is zero but for the rounding of a rival's shifted choice, so the least move is best."""
+    a, b = cp.Variable(name="a"), cp.Variable(name="b")
+    players = [
+        ep.Player("A", a, minimize=(a - origin - 0.1) ** 2),
+        ep.Player("B", b, maximize=(0.1 - (a - origin)) * b - b**2),
+    ]
+    return Trap(ep.Model(players), {"a": origin + 0.1, "b": 0}, [{"a": origin + 0.1, "b": 0.01}])
+
+
 def flat_bottom(power):
     x, y = cp.Variable(name="x"), cp.Variable(name="y")
     model = alone([x, y], minimize=x**power + (y - 1) ** 2)
@@ -211,5 +234,8 @@ TRAPS = [
     (idle_industry, 1.9),
     *((touching_discs, radius) for radius in (1, 1e3)),
     *((budget_tangent_to_a_floor, income) for income in (2, 5e4)),
+    *((group_penalty, count, margin) for count in (3, 30) for margin in (1.0001, 3)),
+    (ball_without_room, 10),
+    (margin_of_rounding, 1e7),
     *((flat_bottom, power) for power in (4, 8)),
 ]
