@@ -12,6 +12,7 @@ from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 
 _DWARFS = 100.0  # a term that is so many times the rest of its equation is a stock among flows
+_LENGTHS = (1e-150, 1e150)  # whose squares are still numbers
 
 
 def touches(point: Array, bound: Array) -> Array:
@@ -47,7 +48,8 @@ class Candidate:
         sizes = np.append(np.abs(self.at.args[args.row] / args.val), self._shifts)
         seen = max_by(np.append(args.col, self.problems.shifted.col), np.nan_to_num(sizes), count, -1.0)
         seen = np.where(self.game.prices, self._seen_prices(), np.where(seen < 0, np.inf, seen))
-        return np.minimum(np.abs(self.point), np.fmin(self.upper - self.lower, seen))
+        width = np.where(self.upper > self.lower, self.upper - self.lower, np.inf)
+        return np.minimum(np.abs(self.point), np.fmin(width, seen))
 
     def _seen_prices(self) -> Array:
         """A margin p − c looks like a shift, so a price's origin must show in its floor or in its own market."""
@@ -141,8 +143,9 @@ class Candidate:
         alone = np.fmin(np.where(stake > 0, stake, 1.0) / self.steepness[:count], self.upper - self.lower)
         slopes = at.gradient(np.pad(np.ones(self.members), (0, self.rows.size)), at.slopes)[:count]
         idle = np.where(slopes > 0, touches(self.point, self.lower), touches(-self.point, -self.upper))
+        slack = np.where(self.game.equality, 0.0, -self.rows).clip(0)
         # A loose bound or a slack row says little, and a penalty says much only of the choice that it keeps idle.
-        least = np.fmin(np.fmin(beside, alone), room(np.abs(np.append(at.args, self.rows))))
+        least = np.fmin(np.fmin(beside, alone), room(np.append(np.abs(at.args), slack)))
         rooms = np.where(
             np.isfinite(beside) & self.problems.is_linear & ~idle,
             np.fmin(beside, self.upper - self.lower),
@@ -151,7 +154,7 @@ class Candidate:
         length = np.fmax(self.extent, np.where(np.isfinite(rooms), rooms, 0.0))
         length = np.where(length > 0, length, np.where(self.point != 0, np.abs(self.point), 1.0))
         span = np.where(np.isfinite(beside), np.fmax(length, np.fmin(beside, alone)), length)
-        return self._tied(length), self._tied(span)
+        return self._tied(length.clip(*_LENGTHS)), self._tied(span.clip(*_LENGTHS))
 
     def _tied(self, length: Array) -> Array:
         """A stock that an equation ties to small flows moves no further than they do, however large it is."""

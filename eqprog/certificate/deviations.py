@@ -36,6 +36,9 @@ class Deviations:
             sp.csr_array(Forms.of(members).matrix(here.members).T)
             for members in (terms.row, here.game.holder, here.game.owner)
         )
+        self._sizes, self._gap = np.nan_to_num(here.term_sizes), np.zeros(here.members)
+        if optimality and optimality.singular.any():
+            self._discount_smooth_terms(optimality)
         self.gains[~np.isfinite(here.costs)] = -np.inf  # any deviation that has a value is better
 
         # A point that breaks a row within its reach must not leave a member without any choice.
@@ -43,6 +46,15 @@ class Deviations:
         self.excess = np.where(here.game.equality, here.rows, here.rows.clip(0))
         self.excess[~(np.abs(self.excess) <= here.play)] = 0.0
         self._room = ACCURACY * here.spread(outputs, here.length, 0.0)[here.members :]
+
+    def _discount_smooth_terms(self, optimality: Optimality) -> None:
+        """What marginal conditions already bound earns no more than that bound, lest it hide a singular choice."""
+        here, terms, singular = self.here, self.here.problems.terms, optimality.singular
+        members = here.by_member(singular) & ~here.by_member(optimality.failing)
+        rough = here.wiring.above(np.pad(singular, (0, here.wiring.tape.size - singular.size)))
+        self._sizes = np.where(members[terms.row] & ~rough[terms.col], 0.0, self._sizes)
+        self._leeway += np.where(members[here.game.owner] & ~singular, optimality.allowance, 0.0)
+        self._gap = 2 * members * optimality.gap
 
     def offer(self, choices: Array) -> Array:
         """Each member's gain from these choices, which is −∞ where they are not open to it."""
@@ -63,10 +75,8 @@ class Deviations:
         )
         moves, changed = np.abs(candidates - self.point), changes != 0
         gains = _total(self._of_terms, changes)
-        sizes = np.minimum(
-            _total(self._of_terms, changed * np.nan_to_num(here.term_sizes)), here.payoff_sizes
-        )
-        allowed = here.tol * (sizes + _total(self._of_terms, np.abs(changes)))
+        sizes = np.minimum(_total(self._of_terms, changed * self._sizes), here.payoff_sizes)
+        allowed = self._gap + here.tol * (sizes + _total(self._of_terms, np.abs(changes)))
         allowed += _total(self._of_terms, changed * self._errors) + _total(
             self._of_choices, moves * self._leeway
         )

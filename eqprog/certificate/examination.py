@@ -10,6 +10,7 @@ from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.deviations import Deviations
 from eqprog.certificate.feasibility import Breach, Feasibility
 from eqprog.certificate.findings import Findings
+from eqprog.certificate.nearness import is_sharp, stranded
 from eqprog.certificate.optimality import Optimality
 from eqprog.certificate.responses import RADII, Responses
 from eqprog.certificate.search import Search, along_rays
@@ -19,7 +20,7 @@ from eqprog.certificate.values import doubtful_values
 from eqprog.convex.conic import ConeSolver
 
 _NEGLIGIBLE = 1e-3  # a bound on a regret below this share of what is allowed is reported as the regret
-_SMALLER_BOXES = (1e-8, 1e-16, 1e-100)  # for a player who does nothing at all, and so shows no size
+_SMALLER_BOXES = (1e-8, 1e-16, 1e-100)  # for a choice that is idle, and so shows no size
 
 
 class Examination:
@@ -49,20 +50,27 @@ class Examination:
         return self.here.by_member(optimality.failing | optimality.marginals.underflows) | optimality.unpaid
 
     @property
-    def is_stationary(self) -> bool:
-        return not self._failing.any() and not self.breach
+    def is_rough(self) -> bool:
+        """Whether the point could pass only as a rounded figure for one nearby."""
+        return self.breach.rough or not (self.optimality and is_sharp(self.optimality).all())
+
+    @cached_property
+    def _stranded(self) -> Array:
+        """The members for whom no such point is nearby, although each condition by itself nearly holds."""
+        if self.optimality is None or self._failing.any() or self.breach or not self.is_rough:
+            return np.zeros(self.here.members, dtype=bool)
+        return stranded(self.optimality)
 
     @property
-    def is_rough(self) -> bool:
-        """Whether the point passes only as a rounded figure for one nearby."""
-        return self.breach.rough or bool(self.optimality and self.optimality.gap.any())
+    def is_stationary(self) -> bool:
+        return not self._failing.any() and not self.breach and not self._stranded.any()
 
     def plainly_content(self) -> tuple[Array, Array]:
         """The members whom their marginal conditions alone prove content, and the bounds on their regrets."""
         here, optimality = self.here, self.optimality
         if optimality is None:
             return np.zeros(here.members, dtype=bool), here.costs
-        plain = here.convex & ~self._failing & ~here.by_member(optimality.singular) & (optimality.gap == 0)
+        plain = here.convex & ~self._failing & ~here.by_member(optimality.singular) & is_sharp(optimality)
         plain &= optimality.regrets <= _NEGLIGIBLE * here.tol * here.payoff_sizes
         return plain & ~tail(optimality.marginals, plain & here.problems.is_player).any(), optimality.regrets
 
@@ -75,7 +83,7 @@ class Examination:
             singular, regrets = optimality.singular & players[owner], optimality.regrets
         allowed = here.tol * here.payoff_sizes
         # Those whose marginal conditions prove all that is promised, and those who need no best response at all.
-        bounded = here.convex & ~self._failing & (regrets <= allowed)
+        bounded = here.convex & ~self._failing & ~self._stranded & (regrets <= allowed)
         quiet = bounded & (regrets <= _NEGLIGIBLE * allowed) & (not (measured or solver))
         proved = bounded & ~here.by_member(singular) & (solver is None)
         gainers, best = np.zeros(here.members, dtype=bool), here.point
@@ -91,7 +99,7 @@ class Examination:
         elif optimality and self.is_stationary:
             outward = tail(optimality.marginals, players & here.convex)
             best = np.where(here.by_member(outward != 0)[owner], here.point + outward, best)
-        movers = (gainers | self._failing | here.by_member(outward != 0)).nonzero()[0]
+        movers = (gainers | self._failing | self._stranded | here.by_member(outward != 0)).nonzero()[0]
         movers = movers[np.lexsort((-regrets[movers], ~gainers[movers]))]
 
         objection = ""
@@ -99,6 +107,8 @@ class Examination:
             member, layout = int(movers[0]), declaration.layout
             if gainers[member]:
                 objection = wording.gain(layout, here, member, regrets[member], best, rays)
+            elif self._stranded[member]:
+                objection = wording.stranded(layout, here, self._stranded, member, regrets[member], best)
             elif outward.any():
                 objection = wording.tail(layout, here, member, outward)
             elif optimality:
@@ -134,7 +144,7 @@ class Examination:
         for length in (None, here.span) if (here.span > RADII[0] * here.length)[moving].any() else (None,):
             responses = Responses(found, moving, self._cones, solver, length)
             settled &= responses.respond() & ~responses.stiff
-        idle = moving & ~np.isin(part, part[here.extent > 0])
+        idle = np.isin(part, part[singular & (here.extent == 0)])
         for shrink in _SMALLER_BOXES if idle.any() else ():
             Responses(found, idle, self._cones, solver, shrink * here.length).respond()
         if not here.wiring.opaque.any():

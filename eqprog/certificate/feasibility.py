@@ -133,7 +133,7 @@ class Feasibility:
             values, errors = at.outputs[: self.count], at.output_errors[: self.count]
             misses = np.abs(_misses(values, ranges))
             if (misses <= errors).all():
-                return True
+                return not self._undefined(at).size
             play = at.spread(self.wiring.tape.outputs, width)[: self.count]
             if not (misses <= errors + play).all():
                 return False if np.isfinite(misses).all() else None

@@ -11,14 +11,12 @@ import scipy.sparse as sp
 from eqprog.arrays import Array, any_by, max_by, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.marginal import Binding, Marginals
-from eqprog.certificate.programs import linear_program
+from eqprog.certificate.programs import NOISE, balance
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 
 _ROUNDS = 6  # each is scaled by what the one before found
 _CORNERS = 16  # of the polygons inside the unit disc, which holds a norm's subgradients at its origin
-_OVERFLOW = 1e3  # the cost of missing a condition, against that of using its allowance
-_NOISE = 1e-9  # a multiplier that adds less than this share to every condition is the program's own error
 
 
 def search(known: Marginals, binding: Binding, members: Array, leeway: Array) -> Marginals:
@@ -46,7 +44,7 @@ def holds_back(here: Candidate, binding: Binding, pulls: Array, counted: Array) 
     matrix = here.at.jacobian(here.wiring.tape.outputs.take(here.members + rows), choices).T
     box = np.where(here.game.equality[rows], -np.inf, 0.0), np.full(rows.size, np.inf)
     held, pulls = (binding.low[choices], binding.high[choices]), pulls[choices]
-    multipliers = _balance(matrix, pulls, np.abs(pulls), 0.0, held, box, np.zeros(rows.size))
+    multipliers = balance(matrix, pulls, np.abs(pulls), 0.0, held, box, np.zeros(rows.size))
     slopes, terms = np.zeros((2, counted.size))
     slopes[choices], terms[choices] = pulls + matrix @ multipliers, abs(matrix) @ np.abs(multipliers)
     return np.abs(binding.unheld(slopes)) <= here.tol * terms
@@ -66,7 +64,7 @@ def cancelled(here: Candidate, binding: Binding, curved: Array) -> Array:
     # In each part, the curved rows' weights add up to 1.
     totals = sp.csr_array((sizes * wanted, (of_row, np.arange(rows.size))), shape=(parts, rows.size))
     ones = any_by(of_row, wanted, parts) * 1.0
-    weights = _balance(
+    weights = balance(
         sp.vstack([slopes.T, totals]),
         np.append(np.zeros(count), -ones),
         np.append(1 / here.length, np.ones(parts)),
@@ -102,7 +100,7 @@ def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marg
     lower = np.concatenate([np.where(game.equality[rows], -np.inf, 0.0), loose[0], np.zeros(kink.size)])
     upper = np.concatenate([np.full(rows.size, np.inf), loose[1], np.full(kink.size, np.inf)])
     slack = np.where(game.equality, 0.0, (-here.rows - here.row_errors).clip(0))[rows]
-    found = _balance(
+    found = balance(
         whole[:-1].T,
         whole[[-1]].toarray()[0],
         (last.cost_terms + last.row_terms)[equations] + np.pad(leeway[choices], (0, kinks.size)) / here.tol,
@@ -118,7 +116,7 @@ def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marg
     total = sum_by(kink, weights, kinks.size)[kink]
     for slot, corner in zip(pairs, corners, strict=True):
         mixed, terms = (sum_by(kink, c * weights, kinks.size)[kink] for c in (corner, np.abs(corner)))
-        slopes[slot] = np.where(total > 0, mixed * (np.abs(mixed) > _NOISE * terms) / total, slopes[slot])
+        slopes[slot] = np.where(total > 0, mixed * (np.abs(mixed) > NOISE * terms) / total, slopes[slot])
     return Marginals(here, binding, multipliers, slopes)
 
 
@@ -151,56 +149,4 @@ def _corners(last: Marginals, kinks: Array, turn: int) -> tuple[Array, Array, Ar
     first = np.arange(maxima.size) % 2
     kink = np.append(maxima, norms.repeat(2 * _CORNERS))
     corners = np.array([np.append(first, np.cos(angles)), np.append(1 - first, np.sin(angles))])
-    return kink, pairs[:, kink], np.where(np.abs(corners) > _NOISE, corners, 0.0)
-
-
-def _balance(
-    matrix: sp.sparray,
-    slopes: Array,
-    sizes: Array,
-    allowed: Array | float,
-    held: tuple[Array, Array],
-    box: tuple[Array, Array],
-    cost: Array,
-) -> Array:
-    """The z in the box that brings slopes + matrix @ z nearest to zero, each entry measured in its own size.
-
-    An entry may stay positive, or negative, where `held` says so. A miss of up to `allowed` comes cheap.
-    """
-    matrix = sp.coo_array(matrix)
-    matrix.eliminate_zeros()
-    if not matrix.nnz:
-        return np.zeros(cost.size)
-    sizes, units = _scales(matrix, sizes, np.maximum(-box[0], box[1]))
-    count, one = sizes.size, sp.eye_array(sizes.size)
-    scaled = sp.diags_array(1 / sizes) @ matrix @ sp.diags_array(units)
-    band = 0.9 * allowed / sizes
-    least = np.abs(np.concatenate([box[1].clip(0) / units, box[0].clip(max=0) / units, band, band]))
-    # A faint cost on every multiplier keeps those of repeated rows from growing against each other.
-    costs = np.append(
-        np.tile((cost * units).clip(max=_OVERFLOW) + 1e-8, 2), np.repeat([1.0, _OVERFLOW], 2 * count)
-    )
-    found = linear_program(
-        costs,
-        sp.hstack([scaled, -scaled, one, -one, one, -one]),
-        (np.where(held[1], -np.inf, -slopes / sizes), np.where(held[0], np.inf, -slopes / sizes)),
-        (np.zeros(costs.size), np.append(least, np.full(2 * count, np.inf))),
-    )
-    if found.x is None:
-        return np.zeros(cost.size)
-    z = found.x[: cost.size] - found.x[cost.size : 2 * cost.size]
-    return np.where(np.abs(z) * abs(scaled).max(axis=0).toarray().ravel() > _NOISE, z * units, 0.0)
-
-
-def _scales(matrix: sp.coo_array, sizes: Array, limits: Array) -> tuple[Array, Array]:
-    """A size for every equation and unknown, handed on from the equations whose size is known."""
-    row, col, logs = matrix.row, matrix.col, np.log(np.abs(matrix.data))
-    rows, columns = np.where(sizes > 0, np.log(sizes), np.nan), np.full(limits.size, np.nan)
-    while (new := ~np.isnan(rows[row]) & np.isnan(columns[col])).any():
-        means = sum_by(col[new], (rows[row] - logs)[new], limits.size) / np.bincount(
-            col[new], None, limits.size
-        )
-        columns = np.where(np.isnan(columns), np.minimum(means, np.log(limits)), columns)
-        largest = max_by(row[new := ~np.isnan(columns[col])], (columns[col] + logs)[new], rows.size, -np.inf)
-        rows = np.where(np.isnan(rows) & (largest > -np.inf), largest, rows)
-    return np.exp(np.nan_to_num(rows)), np.exp(np.nan_to_num(columns))
+    return kink, pairs[:, kink], np.where(np.abs(corners) > NOISE, corners, 0.0)

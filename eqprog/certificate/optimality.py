@@ -65,13 +65,16 @@ class Optimality:
 
     @cached_property
     def price_leeway(self) -> Array:
-        """For a choice that enters linearly, as in (price − cost) × quantity, the factor counts term by term.
+        """In (price − cost) × quantity the price counts as a term, or no rounded one could leave a player content.
 
-        Else no rounded price could ever leave a player indifferent.
+        For a choice that enters only linearly, so does all else that is taken as given.
         """
-        here = self.here
-        more = here.through_factors(here.spread(here.wiring.args, 0.0, here.given_extent))
-        return np.where(here.problems.is_linear, here.tol * more, 0.0)
+        here, args = self.here, self.here.wiring.args
+        given, prices = (
+            here.through_factors(here.spread(args, 0.0, here.given_extent * counted))
+            for counted in (1.0, here.game.prices)
+        )
+        return here.tol * np.where(here.problems.is_linear, given, prices)
 
     def _excuse_singular(self) -> Array:
         """Returns the choices that an infinite marginal gain would move, since nothing holds them."""

@@ -45,6 +45,7 @@ class Problems:
         if copies > 1:
             shifted = shifted.repeated(copied.graph.size * np.arange(copies))
             copied = side_by_side(copied, copies)
+        self._copied = copied
         self.shifts = Tape(copied.graph, shifted, copied.choices, copied.data)
         self.shifted = self.shifts.outputs.keep(self.shifts.outputs.col < copied.choices.size)
         self.game = game = unilateral(copied)
@@ -76,6 +77,12 @@ class Problems:
         """The marginal conditions as formulas, and a tape whose Jacobian holds the Lagrangians' Hessians."""
         kkt = Conditions(self.game)
         return kkt, Tape(kkt.graph, kkt.outputs, kkt.unknowns, self.game.data, keep=False)
+
+    @cached_property
+    def joint(self) -> tuple[Conditions, Wiring]:
+        """The same conditions as functions of everybody's choices at once."""
+        kkt = Conditions(self._copied)
+        return kkt, Wiring(kkt.tape)
 
     @cached_property
     def is_linear(self) -> Array:

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, max_by, sum_by
 
 _ACCURACY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}  # near HiGHS's best
 _LARGEST = 1e14  # HiGHS refuses a coefficient from 1e15
 INFEASIBLE = 2
+_OVERFLOW = 1e3  # the cost of missing a condition, against that of using its allowance
+NOISE = 1e-9  # an unknown that adds less than this share to every condition is the program's own error
 
 
 def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tuple[Array, Array]) -> Any:
@@ -17,8 +19,10 @@ def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tup
 
     Its `x` is None if there is no solution. Its `duals` are the least cost's slopes in each row's bounds.
     """
-    from scipy.optimize import linprog
+    from scipy.optimize import OptimizeResult, linprog
 
+    if not np.isfinite(cost).all() or any(np.isnan(end).any() for end in (*rows, *box)):
+        return OptimizeResult(x=None, duals=None, status=None)
     count = matrix.shape[0]
     whole = sp.hstack([matrix, -sp.eye_array(count)], format="csc")
     whole.data = np.nan_to_num(whole.data).clip(-_LARGEST, _LARGEST)
@@ -28,3 +32,55 @@ def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tup
     )
     found.x, found.duals = (found.x[: cost.size], found.eqlin.marginals) if found.success else (None, None)
     return found
+
+
+def balance(
+    matrix: sp.sparray,
+    slopes: Array,
+    sizes: Array,
+    allowed: Array | float,
+    held: tuple[Array, Array],
+    box: tuple[Array, Array],
+    cost: Array,
+) -> Array:
+    """The z in the box that brings slopes + matrix @ z nearest to zero, each entry measured in its own size.
+
+    An entry may stay positive, or negative, where `held` says so. A miss of up to `allowed` comes cheap.
+    """
+    matrix = sp.coo_array(matrix @ sp.diags_array((box[0] < box[1]) * 1.0))
+    matrix.eliminate_zeros()
+    if not matrix.nnz:
+        return np.zeros(cost.size)
+    sizes, units = _scales(matrix, sizes, np.maximum(-box[0], box[1]))
+    count, one = sizes.size, sp.eye_array(sizes.size)
+    scaled = sp.diags_array(1 / sizes) @ matrix @ sp.diags_array(units)
+    band = 0.9 * allowed / sizes
+    least = np.abs(np.concatenate([box[1].clip(0) / units, box[0].clip(max=0) / units, band, band]))
+    # A faint cost on every multiplier keeps those of repeated rows from growing against each other.
+    costs = np.append(
+        np.tile((cost * units).clip(max=_OVERFLOW) + 1e-8, 2), np.repeat([1.0, _OVERFLOW], 2 * count)
+    )
+    found = linear_program(
+        costs,
+        sp.hstack([scaled, -scaled, one, -one, one, -one]),
+        (np.where(held[1], -np.inf, -slopes / sizes), np.where(held[0], np.inf, -slopes / sizes)),
+        (np.zeros(costs.size), np.append(least, np.full(2 * count, np.inf))),
+    )
+    if found.x is None:
+        return np.zeros(cost.size)
+    z = found.x[: cost.size] - found.x[cost.size : 2 * cost.size]
+    return np.where(np.abs(z) * abs(scaled).max(axis=0).toarray().ravel() > NOISE, z * units, 0.0)
+
+
+def _scales(matrix: sp.coo_array, sizes: Array, limits: Array) -> tuple[Array, Array]:
+    """A size for every equation and unknown, handed on from the equations whose size is known."""
+    row, col, logs = matrix.row, matrix.col, np.log(np.abs(matrix.data))
+    rows, columns = np.where(sizes > 0, np.log(sizes), np.nan), np.full(limits.size, np.nan)
+    while (new := ~np.isnan(rows[row]) & np.isnan(columns[col])).any():
+        means = sum_by(col[new], (rows[row] - logs)[new], limits.size) / np.bincount(
+            col[new], None, limits.size
+        )
+        columns = np.where(np.isnan(columns), np.minimum(means, np.log(limits)), columns)
+        largest = max_by(row[new := ~np.isnan(columns[col])], (columns[col] + logs)[new], rows.size, -np.inf)
+        rows = np.where(np.isnan(rows) & (largest > -np.inf), largest, rows)
+    return np.exp(np.nan_to_num(rows)), np.exp(np.nan_to_num(columns))

@@ -34,6 +34,11 @@ def gain(layout: Layout, here: Candidate, member: int, amount: float, best: Arra
     return f"{who} gains {amount:.3g} by moving {layout.entry_name(entry)} {move}"
 
 
+def stranded(layout: Layout, here: Candidate, mask: Array, member: int, amount: float, best: Array) -> str:
+    text = f"the conditions of {members(layout, mask)} nearly hold, but hold at no point nearby"
+    return f"{text}, and {gain(layout, here, member, amount, best, 0 * best)}" if amount > 0 else text
+
+
 def tail(layout: Layout, here: Candidate, member: int, move: Array) -> str:
     entry = _furthest(here, member, move)
     return (

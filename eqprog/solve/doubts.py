@@ -5,7 +5,11 @@ import numpy as np
 from eqprog.arrays import NOTHING, Array
 from eqprog.game.layout import Layout
 from eqprog.graph import operations as op
-from eqprog.newton.system import Point
+from eqprog.newton.refinement import refine
+from eqprog.newton.system import Point, System
+
+_FAR = 1e4  # times a typical size. Beside the cube of this, a term is lost
+_NUDGE = 1e-2  # far above rounding, and within the reach of Newton's method
 
 
 def is_suspect(point: Point) -> bool:
@@ -36,6 +40,27 @@ def unattained(layout: Layout, point: Point, tol: float, among: Array) -> str:
         who = layout.member_name(layout.owner[entries[0]])
         return f"{who} takes {layout.entry_name(entries[0])} ever closer to a bound at which its objective has no value"
     return ""
+
+
+def run_off(layout: Layout, system: System, point: Point) -> str:
+    """Says so if choices have grown until rounding swallows the term that forbids an equilibrium.
+
+    The replies y = z + 1 and z = y + 1 both hold at 10¹⁷. Newton's method comes back to a true solution from nearby,
+    however far out it lies, but not to such a point. `system` has the typical sizes.
+    """
+    count, unknowns = system.choices, point.unknowns.copy()
+    distances = np.abs(unknowns[:count]) / system.scale[:count]
+    far = distances > _FAR
+    unknowns[:count] *= 1 + _NUDGE * far
+    if not far.any() or (nudged := system.at(unknowns.clip(system.lower, system.upper))) is None:
+        return ""
+    choices = point.unknowns[:count]
+    lengths = np.where(choices != 0, np.abs(choices), system.scale[:count])
+    back = refine(nudged, lengths, np.zeros(system.count, dtype=bool)).unknowns[:count]
+    if not (lost := far & ~(np.abs(back - choices) < _NUDGE / 10 * lengths)).any():
+        return ""
+    entry = int(np.where(lost, distances, 0.0).argmax())
+    return f"{layout.entry_name(entry)} has run off to {choices[entry]:.3g}, where they hold only by rounding"
 
 
 def _on_a_tail(point: Point, tol: float, among: Array) -> Array:

@@ -12,7 +12,7 @@ from eqprog.graph.graph import is_opaque
 from eqprog.newton.refinement import refine
 from eqprog.newton.run import Iterate
 from eqprog.newton.system import System
-from eqprog.solve.doubts import is_suspect, unattained
+from eqprog.solve.doubts import is_suspect, run_off, unattained
 from eqprog.solve.options import Options
 
 _NOISE = 1e-14  # the share of its typical size below which Newton's method cannot tell a number from zero
@@ -43,11 +43,11 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
         first = iterate
     trusted = not options.verify and not (exact and is_suspect(exact))
     if trusted and not certifier.breach(first.point, system.data, max(TOLERANCE, 30 * iterate.residual)):
-        return _attained(certifier, Judged(first), np.ones(first.point.size, dtype=bool))
+        return _attained(certifier, system, Judged(first), np.ones(first.point.size, dtype=bool))
     examination = certifier.examine(first.point, system.data, multipliers=first.multipliers)
     if rough and not examination.is_stationary:
         return Judged(iterate, objection="it is not yet exact enough")
-    if not examination.is_stationary or (options.method == "auto" and exact and examination.is_rough):
+    if (options.method == "auto" and exact and examination.is_rough) or not examination.is_stationary:
         for mended in _mended(system, iterate, first, examination):
             if (
                 again := certifier.examine(mended.point, system.data, multipliers=mended.multipliers)
@@ -58,13 +58,20 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
     findings = examination.findings(options.solver)
     case = Judged(first, findings, "".join(findings.faults[:1]))
     game = certifier.declaration.game
-    return _attained(certifier, case, game.prices | ~findings.convex[game.owner]) if case.passes else case
+    return (
+        _attained(certifier, system, case, game.prices | ~findings.convex[game.owner])
+        if case.passes
+        else case
+    )
 
 
-def _attained(certifier: Certifier, case: Judged, unproved: Array) -> Judged:
-    """Refuses a point at which prices, or choices that the certificate does not vouch for, have only run far."""
+def _attained(certifier: Certifier, system: System, case: Judged, unproved: Array) -> Judged:
+    """Refuses a point that is only far along the way to a limit. `unproved` choices may also lie on a tail."""
     exact, layout = case.iterate.exact, certifier.declaration.layout
-    limit = exact and unattained(layout, exact, max(TOLERANCE, 30 * exact.residual), unproved)
+    if exact is None:
+        return case
+    limit = unattained(layout, exact, max(TOLERANCE, 30 * exact.residual), unproved)
+    limit = limit or run_off(layout, system, exact)
     return Judged(case.iterate, objection=limit) if limit else case
 
 

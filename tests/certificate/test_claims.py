@@ -69,6 +69,69 @@ def test_no_point_of_a_flat_tail_is_an_equilibrium(name):
         model.solve(start=far)
 
 
+def without_equilibrium(name):
+    """A model whose conditions are ever more nearly met along a path, and a point far along it."""
+    x, p = amount("x", 2), amount("p", 2)
+    uses, final = np.array([[0.6, 0.3], [0.4, 0.7]]), np.array([100, 50])
+    if name == "arms race":
+        return ep.Model([ep.Players("army", x, maximize=cp.multiply(x[::-1] + 1, x) - x**2 / 2)]), {
+            x: [1e8] * 2
+        }
+    if name == "unproductive table":
+        return ep.variational_inequality(x, x - uses @ x - final), {x: [3e10, 4e10]}
+    if name == "unfunded transfer":
+        buyer = ep.Player("buyer", x, maximize=cp.sum(cp.log(x)), constraints=[p @ x <= cp.sum(p) + 1])
+        return ep.Model([buyer, ep.Market("goods", p, supply=1, demand=x)]), {x: [1, 1], p: [1e8] * 2}
+    room = np.array([1, 2]) - x
+    return ep.variational_inequality(x, room**-1, [cp.sum(x) == 3, room >= 0]), {x: [1 - 1e-7, 2 - 1e-7]}
+
+
+@pytest.mark.parametrize("name", ["arms race", "unproductive table", "unfunded transfer", "full queues"])
+def test_conditions_that_only_nearly_hold_make_no_equilibrium(name):
+    model, far = without_equilibrium(name)
+    assert not model.verify(far)
+    for verify in (True, False):
+        with pytest.raises(ep.NotConverged):
+            model.solve(verify=verify)
+
+
+def test_a_sweep_stops_certifying_where_the_replies_become_parallel():
+    x, slope = amount("x", 2), cp.Parameter(name="slope", value=0.5)
+    model = ep.Model([ep.Players("army", x, maximize=cp.multiply(slope * x[::-1] + 1, x) - x**2 / 2)])
+    *near, parallel = model.sweep({slope: [0.5, 0.9, 1 - 2.0**-20, 1]})
+    assert [point[x][0] for point in near] == pytest.approx([2, 10, 2**20])
+    assert parallel.status == "not_converged"
+
+
+def eight_digits(values):
+    return np.reshape([float(f"{value:.8g}") for value in np.ravel(values)], np.shape(values))
+
+
+def test_rounded_figures_pass_under_equations():
+    total, weights = 1000 / 3, 0.9 ** np.arange(3)
+    eaten, cake, output = amount("eaten", 3), amount("cake", 4), amount("output", 2)
+    path = total * weights / weights.sum()
+    saver = alone(
+        [eaten, cake], [cake[0] == total, cake[1:] == cake[:-1] - eaten], maximize=weights @ cp.log(eaten)
+    )
+    assert saver.verify({eaten: eight_digits(path), cake: eight_digits([*path[::-1].cumsum()[::-1], 0])})
+    plants = alone(output, [cp.sum(output) == total], minimize=np.array([10, 30]) @ output)
+    assert plants.verify({output: eight_digits([total, 0])})
+
+
+def test_a_rounded_price_passes_at_a_thin_margin():
+    q, p = amount("q"), amount("p")
+    firm = ep.Player("firm", q, maximize=(p - 100) * q - q**2 / 200)
+    model = ep.Model([firm, ep.Market("good", p, supply=q, demand=401 / 3 - p)])
+    assert model.verify({q: eight_digits(100 / 3), p: eight_digits(301 / 3)})
+
+
+def test_a_subnormal_point_is_judged_like_any_other():
+    x = cp.Variable(2, name="x")
+    model = alone(x, [cp.quad_form(x, np.array([[4, 1], [1, 9]])) <= 1], maximize=cp.sum(x))
+    assert not model.verify({x: [1e-310, -2e-310]})
+
+
 def test_true_indifference_is_no_tail():
     inputs = amount("inputs", 2)
     model = alone(inputs, maximize=2 * cp.geo_mean(inputs) - cp.sum(inputs))

@@ -161,6 +161,49 @@ def faint_entry(productivity):
     return Trap(model, right, [{"inputs": [0, 0], "y": 0}])
 
 
+def small_venture_of_a_giant(size):
+    """Land is worth 1 in the giant's main use. The venture's inputs are 1 each, where a quarter of 8 pays for both."""
+    inputs, main = amount("inputs", 2), amount("main")
+    venture = 8 * cp.geo_mean(cp.hstack([inputs, 1.0]), [1, 1, 2]) - cp.sum(inputs)
+    model = alone([inputs, main], [cp.sum(inputs) + main <= size], maximize=venture + main)
+    return Trap(model, {"inputs": [1, 1], "main": size - 2}, [{"inputs": [0, 0], "main": size}])
+
+
+def game_with_a_constant(constant):
+    """Each side makes the other indifferent."""
+    goals = np.array([[0.5, 0.9], [0.8, 0.6]])
+    model = ep.finite_game({"kick": constant + goals, "keep": constant - goals})
+    points = [
+        {"kick": [k, 1 - k], "keep": [g, 1 - g]} for k, g in ((1 / 3, 0.5), (0.5, 0.5), (1, 1), (0.3, 0.5))
+    ]
+    return Trap(model, points[0], points[1:])
+
+
+def light_traffic(cars):
+    """The roads differ only in capacity, so they fill alike, though the delay is tiny beside the free-flow time."""
+    flow, capacity = amount("flow", 2), np.array([2000, 1000])
+    model = ep.variational_inequality(flow, 10 + 1.5 * (flow / capacity) ** 4, [cp.sum(flow) == cars])
+    return Trap(model, {"flow": cars * capacity / 3000}, [{"flow": [cars, 0]}, {"flow": [cars / 2] * 2}])
+
+
+def fair_insurance(wealth):
+    cover = amount("cover")
+    utility = 0.1 * cp.log(wealth - 100 + 0.9 * cover) + 0.9 * cp.log(wealth - 0.1 * cover)
+    return Trap(alone(cover, maximize=utility), {"cover": 100}, [{"cover": 0}, {"cover": 90}])
+
+
+def giant_at_capacity(capacity):
+    """The giant wants all of its capacity, so only the small firm and the buyers can clear the market."""
+    x, y, p = amount("x"), amount("y"), amount("p")
+    agents = [
+        ep.Player("giant", x, maximize=(p - 10) * x, constraints=[x <= capacity]),
+        ep.Player("small", y, maximize=p * y - y**2 / 2),
+        ep.Market("good", p, supply=x + y, demand=capacity + 100 - p),
+    ]
+    right, wrong = ({"x": capacity, "y": price, "p": price} for price in (50, 80))
+    return Trap(ep.Model(agents), right, [wrong])
+
+
 def idle_industry(price):
     """Under constant returns the unit cost is 2, so at a lower price nothing is made."""
     inputs = amount("inputs", 2)
@@ -231,6 +274,11 @@ TRAPS = [
     *((loose_bound, cap) for cap in (10, 1e12)),
     *((long_discounting, periods) for periods in (20, 150)),
     *((faint_entry, productivity) for productivity in (1, 1e-4, 1e-12, 1e-30)),
+    *((small_venture_of_a_giant, size) for size in (10, 1e8)),
+    *((game_with_a_constant, constant) for constant in (0, 1e7)),
+    *((light_traffic, cars) for cars in (100, 3000)),
+    *((fair_insurance, wealth) for wealth in (1e3, 1e8)),
+    *((giant_at_capacity, capacity) for capacity in (1, 1e9)),
     (idle_industry, 1.9),
     *((touching_discs, radius) for radius in (1, 1e3)),
     *((budget_tangent_to_a_floor, income) for income in (2, 5e4)),
