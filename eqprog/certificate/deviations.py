@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import EPSILON, ULPS
 from eqprog.certificate.optimality import Optimality
@@ -32,6 +32,11 @@ class Deviations:
         values = terms.val * at.values[terms.col]
         self._terms = np.where(np.isfinite(values), values, 0.0)
         self._errors = 2 * (np.abs(terms.val) * at.errors[terms.col] + ULPS * EPSILON * np.abs(self._terms))
+        # A move too small to show in a sum leaves that term as it is, and so seems to come free.
+        parts, count = here.problems.part_of_entry, here.point.size
+        self._unseen = sum_by(parts[terms.col], self._errors * (terms.col >= count), parts.max() + 1)[
+            parts[:count]
+        ]
         self._of_terms, self._of_rows, self._of_choices = (
             sp.csr_array(Forms.of(members).matrix(here.members).T)
             for members in (terms.row, here.game.holder, here.game.owner)
@@ -77,9 +82,9 @@ class Deviations:
         gains = _total(self._of_terms, changes)
         sizes = np.minimum(_total(self._of_terms, changed * self._sizes), here.payoff_sizes)
         allowed = self._gap + here.tol * (sizes + _total(self._of_terms, np.abs(changes)))
-        allowed += _total(self._of_terms, changed * self._errors) + _total(
-            self._of_choices, moves * self._leeway
-        )
+        unseen = np.fmin(moves * here.steepness[: moves.shape[1]], self._unseen)
+        allowed += _total(self._of_terms, changed * self._errors)
+        allowed += _total(self._of_choices, moves * self._leeway + unseen)
         gains[~np.isfinite(gains) | ~here.problems.is_player] = -np.inf
         counts = gains > allowed
         if rows.size:

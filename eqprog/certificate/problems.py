@@ -91,12 +91,16 @@ class Problems:
         in_costs = wiring.below(wiring.entries_of(np.arange(len(wiring.outputs)) < self.members))
         return ~wiring.below(in_costs & wiring.bends)[: self.size]
 
-    @cached_property
+    @property
     def part(self) -> Array:
         """A label for each choice, which is the same for choices that a term or a row ties together."""
+        return self.part_of_entry[: self.size]
+
+    @cached_property
+    def part_of_entry(self) -> Array:
         wiring, size = self.wiring, self.wiring.tape.size
         args = wiring.args.keep(wiring.varies[wiring.args.col])
         rows = wiring.outputs.keep(wiring.outputs.row >= self.members)
         ends = np.append(wiring.node[args.row], size + rows.row), np.append(args.col, rows.col)
         links = sp.coo_array((np.ones(ends[0].size), ends), shape=(size + len(rows),) * 2)
-        return connected_components(links, directed=False)[1][: self.size]
+        return connected_components(links, directed=False)[1][:size]

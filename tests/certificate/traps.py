@@ -211,6 +211,15 @@ def idle_industry(price):
     return Trap(model, {"inputs": [0, 0]}, [{"inputs": [1e-3, 1e-3]}, {"inputs": [1, 0]}])
 
 
+def idle_plant_beside_a_busy_one(size):
+    """The first plant's unit cost is 2.2 at a price of 2. The second stops where its marginal product is the wage."""
+    labour, capital, wage = amount("labour", 2), amount("capital"), cp.Parameter(value=1.21)
+    revenue = 2 * cp.geo_mean(cp.hstack([labour[0], capital])) + 1.21 * size * cp.log(labour[1])
+    bill = wage * cp.sum_squares(cp.sum(labour)) / (2 * size)
+    model = alone([labour, capital], maximize=revenue - bill - capital)
+    return Trap(model, {"labour": [0, size], "capital": 0}, [{"labour": [1, size], "capital": 1}])
+
+
 def touching_discs(radius):
     """The discs share one point, at which no multipliers exist."""
     x = cp.Variable(2, name="x")
@@ -279,6 +288,7 @@ TRAPS = [
     *((light_traffic, cars) for cars in (100, 3000)),
     *((fair_insurance, wealth) for wealth in (1e3, 1e8)),
     *((giant_at_capacity, capacity) for capacity in (1, 1e9)),
+    *((idle_plant_beside_a_busy_one, size) for size in (40, 1e4)),
     (idle_industry, 1.9),
     *((touching_discs, radius) for radius in (1, 1e3)),
     *((budget_tangent_to_a_floor, income) for income in (2, 5e4)),
