@@ -68,7 +68,10 @@ class _Linearised:
         """The choices' move onto the bounds that hold them firmly, and the range of each unknown's move from there."""
         here, rows, binding = self.here, self.rows, self.binding
         held, bound = self.firm[: rows.start], np.where(self.values[: rows.start] > 0, here.lower, here.upper)
-        start, free = np.where(held, bound, here.point).clip(here.lower, here.upper), self.room * ~held
+        start = np.where(held, bound, here.point).clip(here.lower, here.upper)
+        # A zero shows no size. If it meets its condition, it may follow the others as far as it must.
+        content = (here.point == 0) & (np.abs(self.values) <= self.band)[: rows.start]
+        free = np.select([held, content], [0.0, np.inf], self.room)
         box = np.full((2, self.tape.columns.size), np.inf) * [[-1], [1]]
         box[:, : rows.start] = np.maximum(-free, here.lower - start), np.minimum(free, here.upper - start)
         box[0, rows] = np.where(here.game.equality & binding.rows, -np.inf, -self.unknowns[rows])
