@@ -77,6 +77,11 @@ class Wiring:
             reached[forms.col[passing[forms.row]]] = True
         return reached
 
+    def slots_of(self, entries: Array) -> Array:
+        """The first and the second slot of entries that have two."""
+        order = self.node.argsort(kind="stable")
+        return order[np.searchsorted(self.node[order], entries) + np.arange(2)[:, None]]
+
     def above(self, entries: Array) -> Array:
         """A mask of the entries that those of a mask move, themselves included."""
         reached = entries.copy()

@@ -19,6 +19,7 @@ from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape
 
 _ROUGH = 100.0  # times the bound on rounding
+_BENDING = 10.0  # a step of some share of each variable may leave so many times that share of the misses
 _STEPS = 25  # of Newton's method. Smooth rows need two, and a repeated eigenvalue a few for each copy
 
 
@@ -127,6 +128,7 @@ class Feasibility:
         width = box[1] - box[0]
         free = (width > 0).nonzero()[0]
         point = at.point.clip(*box)
+        relative = np.nan_to_num(width / np.abs(point), posinf=0.0).max()
         for _ in range(_STEPS):
             if not np.array_equal(point, at.point):
                 at = Evaluation(self.wiring, point, data)
@@ -143,6 +145,8 @@ class Feasibility:
             slopes = sp.diags_array(1 / play[rows]) @ slopes @ sp.diags_array(width[free])
             # Half of the rounding error is left to the program, which rows that repeat each other need.
             band = np.where(misses > errors, errors / 2, np.maximum(errors / 2, misses))
+            # Curved rows that repeat each other, as under Walras's law, disagree by the square of the step.
+            band = band + min(_BENDING * share * relative, 0.1) * share * play
             wanted = (
                 (end[rows] - values[rows] + way * band[rows]) / (share * play[rows])
                 for end, way in zip(ranges, (-1, 1), strict=True)

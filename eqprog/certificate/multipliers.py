@@ -139,8 +139,7 @@ def _corners(last: Marginals, kinks: Array, turn: int) -> tuple[Array, Array, Ar
     A norm gets a polygon, and a fan of corners that narrows about the direction last found.
     """
     wiring = last.here.wiring
-    order = wiring.node.argsort(kind="stable")
-    pairs = order[np.searchsorted(wiring.node[order], kinks) + np.arange(2)[:, None]]
+    pairs = wiring.slots_of(kinks)
     is_norm = wiring.made_by(op.HYPOT)[kinks]
     maxima, norms = (~is_norm).nonzero()[0].repeat(2), is_norm.nonzero()[0]
     circle = np.linspace(-np.pi, np.pi, _CORNERS, endpoint=False)

@@ -12,6 +12,7 @@ from eqprog.certificate.evaluation import Evaluation
 from eqprog.certificate.marginal import Binding
 from eqprog.certificate.optimality import Optimality
 from eqprog.certificate.programs import balance
+from eqprog.graph import operations as op
 
 _CURVATURE = (
     10.0  # over a move of the share ε, a condition leaves its tangent by up to so many ε² of its terms
@@ -27,70 +28,105 @@ def is_sharp(optimality: Optimality) -> Array:
 
 def stranded(optimality: Optimality) -> Array:
     """The members with a condition that still misses after the best move within reach."""
-    here = optimality.here
-    return any_by(np.append(here.game.owner, here.game.holder), _Linearised(optimality).unmet(), here.members)
+    linearised, members = _Linearised(optimality), optimality.here.members
+    found = any_by(linearised.member, linearised.unmet(), members + 1)
+    return found[:members] | (found[members] and not found[:members].any())
 
 
 class _Linearised:
-    """A condition for each choice and then for each row, in the moves of the choices, prices and multipliers at once.
+    """The conditions of `game.kkt`, in the moves of all their unknowns: choices, multipliers and the kinks' helpers.
 
-    `play` is how far the choices' `room` can move each. Those marked `above` or `below` may stay on that side of zero.
+    `play` is how far the choices' `room` can move each condition. Those marked `above` or `below` may stay on that
+    side of zero, and one that is `firm` does so by more than its play.
     """
 
     def __init__(self, optimality: Optimality) -> None:
         self.here = here = optimality.here
-        (conditions, wiring), self.binding = here.problems.joint, Binding(here, nearly=True)
-        self.tape, self.rows = tape, rows = conditions.tape, conditions.multipliers
-        data, ours = here.data[: -rows.start], slice(rows.stop)
-        multipliers = optimality.marginals.multipliers * conditions.game.constants(data)[0][here.game.holder]
-        self.unknowns = conditions.complete(here.point, multipliers, data)
-        at, self.trace = Evaluation(wiring, self.unknowns, data), tape.run(self.unknowns, data)
+        (self.conditions, wiring), binding = here.problems.joint, Binding(here, nearly=True)
+        self.tape, self.count = tape, count = self.conditions.tape, here.point.size
+        self.data = here.data[:-count]
+        self.lower, self.upper = self.conditions.bounds(self.data)
+        self.unknowns, loose, self.member = self._completed(optimality)
+        at, self.trace = Evaluation(wiring, self.unknowns, self.data), tape.run(self.unknowns, self.data)
         # Wider than the reach, since a choice that stands on its own origin must still follow the others.
         sizes = np.abs(here.point)
         self.room = here.tol * np.where(sizes > 0, sizes, here.length.clip(max=sizes.max()))
-        self.play = (at.spread(tape.outputs, self.room) + here.tol * tape.magnitudes(self.trace))[ours]
-        self.values, self.band = at.outputs[ours], at.output_errors[ours] + _CURVATURE * here.tol * self.play
-        self.above = np.append(self.binding.low, ~here.game.equality & (multipliers == 0))
-        self.below = np.pad(self.binding.high, (0, multipliers.size))
+        _, is_norm, helpers = self.conditions.kinks
+        moves = np.pad(self.room, (0, loose.size - count))
+        if helpers.size:  # a kink's value moves as far as its arguments do
+            moves[helpers[0]] = at.spread(tape.outputs, moves)[helpers[1:]].sum(axis=0)
+        self.values = at.outputs
+        self.play = at.spread(tape.outputs, moves) + here.tol * tape.magnitudes(self.trace)
+        self.band = at.output_errors + _CURVATURE * here.tol * self.play
+        loose[helpers[1:, (self.values > self.play)[helpers[1:]].any(axis=0)]] = (
+            False  # no tie is within reach
+        )
+        self.lower[helpers[1:, is_norm]], self.upper[helpers[1:, is_norm]] = -1.0, 1.0
+        self.above = np.append(binding.low, (loose | ((self.unknowns == 0) & (self.lower == 0)))[count:])
+        self.below = np.pad(binding.high, (0, loose.size - count))
 
-        # Choices under a kink, or without a slope, may move but have no condition.
-        excused = optimality.singular | here.wiring.below(here.wiring.kinked)[: rows.start]
+        # What lies under the tip of a norm, or has no slope, may move but has no condition.
+        tips = here.wiring.below(binding.kinks & here.wiring.made_by(op.HYPOT))[:count]
+        excused = np.pad(optimality.singular | tips, (0, loose.size - count))
+        excused[helpers[:, is_norm & (self.unknowns[helpers[0]] <= moves[helpers[0]])]] = True
         unsure = wiring.above(wiring.opaque | any_by(wiring.node, at.on_edge, tape.size))
-        self.judged = ~np.pad(excused, (0, multipliers.size)) & np.isfinite(self.values + self.play)
-        self.judged &= ~tape.outputs.any(unsure[tape.outputs.col])[ours] & (self.play > 0)
+        self.judged = ~excused & ~tape.outputs.any(unsure[tape.outputs.col])
+        self.judged &= np.isfinite(self.values + self.play) & (self.play > 0)
         self.firm = (np.abs(self.values) > self.play) & (self._misses(self.values) == 0) & self.judged
 
+    def _completed(self, optimality: Optimality) -> tuple[Array, Array, Array]:
+        """The unknowns here, the slopes of maxima on which nobody relies, and the member behind each unknown."""
+        here, marginals, conditions = self.here, optimality.marginals, self.conditions
+        weights = conditions.game.constants(self.data)[0][here.game.holder]
+        unknowns = conditions.complete(here.point, marginals.multipliers * weights, self.data)
+        pairs, is_norm, helpers = conditions.kinks
+        entries, gaps = (
+            here.problems.entry_of_pair[pairs],
+            conditions.tape.run(unknowns, self.data).outputs[helpers[1:]],
+        )
+        slopes = np.array([gaps[0] <= gaps[1], gaps[0] > gaps[1]], dtype=float)
+        relied = (entries >= 0) & (marginals.adjoints[entries] != 0)
+        slopes[:, relied] = marginals.slopes[here.wiring.slots_of(entries[relied])]
+        unknowns[helpers[1:, ~is_norm]] = slopes[:, ~is_norm]
+        loose, member = np.zeros(unknowns.size, dtype=bool), np.full(unknowns.size, here.members)
+        loose[helpers[1:, ~is_norm & ~relied]] = True
+        member[: conditions.multipliers.stop] = np.append(here.game.owner, here.game.holder)
+        member[helpers[:, entries >= 0]] = here.problems.member[entries[entries >= 0]]
+        return unknowns, loose, member
+
     def _misses(self, values: Array) -> Array:
-        values = values[: self.rows.stop]
+        values = values[: self.judged.size]
         return np.where(self.judged & ~np.where(values > 0, self.above, self.below), np.abs(values), 0.0)
 
     def _moves(self) -> tuple[Array, Array]:
-        """The choices' move onto the bounds that hold them firmly, and the range of each unknown's move from there."""
-        here, rows, binding = self.here, self.rows, self.binding
-        held, bound = self.firm[: rows.start], np.where(self.values[: rows.start] > 0, here.lower, here.upper)
-        start = np.where(held, bound, here.point).clip(here.lower, here.upper)
+        """The move of each unknown onto the bound that holds it firmly, and the range of its move from there."""
+        here, count, unknowns = self.here, self.count, self.unknowns
+        bounds = np.where(self.values > 0, self.lower, self.upper)
+        start, free = (
+            np.where(self.firm, bounds, unknowns).clip(self.lower, self.upper),
+            np.full(unknowns.size, np.inf),
+        )
         # A zero shows no size. If it meets its condition, it may follow the others as far as it must.
-        content = (here.point == 0) & (np.abs(self.values) <= self.band)[: rows.start]
-        free = np.select([held, content], [0.0, np.inf], self.room)
+        free[:count] = np.where(
+            (here.point == 0) & (np.abs(self.values) <= self.band)[:count], np.inf, self.room
+        )
+        free[self.conditions.multipliers][~here.problems.is_player[here.game.holder]] = 0.0
+        free[self.firm] = 0.0
         box = np.full((2, self.tape.columns.size), np.inf) * [[-1], [1]]
-        box[:, : rows.start] = np.maximum(-free, here.lower - start), np.minimum(free, here.upper - start)
-        box[0, rows] = np.where(here.game.equality & binding.rows, -np.inf, -self.unknowns[rows])
-        box[1, rows] = np.where(binding.rows, np.inf, 0.0)
-        return start - here.point, box
+        box[:, : free.size] = np.maximum(-free, self.lower - start), np.minimum(free, self.upper - start)
+        return start - unknowns, box
 
     def unmet(self) -> Array:
         """The Jacobian's last rows define the totals that it keeps as unknowns."""
         (start, box), slopes = self._moves(), sp.csr_array(self.tape.jacobian(self.trace))
-        count, rest = self.rows.start, (0, slopes.shape[0] - self.rows.stop)
-        values = np.pad(np.where(self.judged, self.values, 0.0), rest) + slopes[:, :count] @ start
-        shares = np.nan_to_num(np.append(self._misses(self.values) / self.play, np.abs(start) / self.room))
+        rest = (0, slopes.shape[0] - start.size)
+        values = np.pad(np.where(self.judged, self.values, 0.0), rest) + slopes @ np.pad(start, rest)
+        shares = np.append(self._misses(self.values) / self.play, np.abs(start[: self.count]) / self.room)
         if start.any() or (self._misses(values) > self.band).any():
-            which = np.append(
-                (self.judged & ~self.firm).nonzero()[0], np.arange(self.unknowns.size, slopes.shape[0])
-            )
+            which = np.pad(self.judged & ~self.firm, rest, constant_values=True).nonzero()[0]
             sizes, band, above, below = (
                 np.pad(part, rest)[which]
-                for part in (shares.max() * self.play, self.band, self.above, self.below)
+                for part in (np.nan_to_num(shares).max() * self.play, self.band, self.above, self.below)
             )
             values += slopes @ balance(
                 slopes[which], values[which], sizes, band, (above, below), tuple(box), np.zeros(box.shape[1])

@@ -12,7 +12,7 @@ from eqprog.convex.convexify import Convexifier
 from eqprog.game.declaration import Declaration
 from eqprog.game.kkt import Conditions
 from eqprog.game.layout import bare
-from eqprog.game.phi import side_by_side, unilateral, unshared
+from eqprog.game.phi import side_by_side, unilateral_by_pairs, unshared
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
 from eqprog.graph.origins import given_shifts, shifts
@@ -48,7 +48,10 @@ class Problems:
         self._copied = copied
         self.shifts = Tape(copied.graph, shifted, copied.choices, copied.data)
         self.shifted = self.shifts.outputs.keep(self.shifts.outputs.col < copied.choices.size)
-        self.game = game = unilateral(copied)
+        game, paired = unilateral_by_pairs(copied)
+        position = np.full(game.graph.size, -1)
+        position[game.tape.order] = np.arange(game.tape.size)
+        self.game, self.entry_of_pair = game, np.append(position[paired], -1)
         self.wiring, self.convexify = Wiring(game.tape), Convexifier(game)
         self.members, self.size = len(game.costs), game.choices.size
         self.is_player = ~any_by(game.owner, game.prices, self.members)

@@ -56,6 +56,7 @@ class Conditions:
         self._helpers: list[
             tuple[Array, Forms, float, Forms]
         ] = []  # entries, conditions, lower bound, guesses
+        self._kinks: list[Array] = []
         self._lifted = np.zeros(game.graph.size, dtype=bool)
         layers = game.graph.schedule([game.outputs])
         moving = game.graph.influenced(layers, game.choices)
@@ -65,7 +66,7 @@ class Conditions:
             gradient = self._differentiate(reach, Forms.stack([game.weights, Forms.of(multipliers)]))
             for layer in layers:
                 if layer.operation in op.KINKS:
-                    self._lift(layer, (moving[layer.out] & ~self._lifted[layer.out]).nonzero()[0])
+                    self._lift(layer, (moving[layer.out] & ~self._lifted[layer.out]).nonzero()[0], -1)
         self.movable = reach.own.lengths[len(game.costs) :] > 0  # of each row, by its holder
         self.unknowns = join([game.choices, multipliers, *(helper[0] for helper in self._helpers)])
         self.outputs = Forms.stack([gradient, -game.rows, *(helper[1] for helper in self._helpers)])
@@ -83,6 +84,14 @@ class Conditions:
         """All the unknowns, with the helpers at the values that suit a point."""
         helpers = np.nan_to_num(self._guesses.run(point, data).outputs) if self._helpers else []
         return np.concatenate([point, multipliers, helpers])
+
+    @cached_property
+    def kinks(self) -> tuple[Array, Array, Array]:
+        """Each kink's pair or else −1, whether it is a norm, and the positions of its value and its two slopes."""
+        table = np.hstack([np.zeros((5, 0), dtype=np.intp), *self._kinks])
+        position = np.zeros(self.graph.size, dtype=np.intp)
+        position[self.unknowns] = np.arange(self.unknowns.size)
+        return table[0], table[1] > 0, position[table[2:]]
 
     @cached_property
     def _guesses(self) -> Tape:
@@ -112,7 +121,9 @@ class Conditions:
         pass_down(seeds, reach.own)
         for number, part in reversed(list(enumerate(reach.layers))):
             adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged()
-            lifted = self._lift(part.layer, part.rows) if part.layer.operation in op.KINKS else None
+            lifted = (
+                self._lift(part.layer, part.rows, part.pairs) if part.layer.operation in op.KINKS else None
+            )
             for position, own in enumerate(part.own):
                 if (used := own.lengths.nonzero()[0]).size:
                     slope = lifted[position].take(used) if lifted else self._pair_slope(part, position, used)
@@ -128,7 +139,7 @@ class Conditions:
         distinct, again = np.unique(rows, return_inverse=True)
         return self.graph.spread(_slope(self.graph, layer.select(distinct), position), again)
 
-    def _lift(self, layer: Layer, rows: Array) -> tuple[Forms, Forms]:
+    def _lift(self, layer: Layer, rows: Array, pairs: Array | int) -> tuple[Forms, Forms]:
         """Make unknowns of a kink's value and of its two slopes, and return the slopes.
 
         A kink is the optimum of a small convex program, so these are that program's own conditions. Each member
@@ -144,6 +155,9 @@ class Conditions:
         if not rows.size:
             return slopes
         args = [graph.spread(arg, rows) for arg in layer.args]
+        self._kinks.append(
+            np.array(np.broadcast_arrays(pairs, layer.operation is op.HYPOT, values, *entries))
+        )
         if layer.operation is op.MAX:
             self._helpers.append((values, -(slopes[0] + slopes[1]) + 1.0, -np.inf, Forms.of(nodes)))
             for unknown, arg in zip(entries, args, strict=True):

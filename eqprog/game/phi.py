@@ -16,6 +16,11 @@ def unilateral(game: Game) -> Game:
     Each cost and each own row sees w in its member's own choices, and v in all others and under `given`. A shared
     row sees w throughout. So Φ(v, w) is the weighted sum of the costs, and g(w) is the shared rows.
     """
+    return unilateral_by_pairs(game)[0]
+
+
+def unilateral_by_pairs(game: Game) -> tuple[Game, Array]:
+    """That game, and the entry of its graph for each pair of `Reach`."""
     count, reach = len(game.costs), Reach(game)
     graph = game.graph.branch()
     choices = graph.inputs(game.choices.size)
@@ -35,9 +40,8 @@ def unilateral(game: Game) -> Game:
         moved[part.pairs] = graph.node(part.layer.operation, *args).col
     top = seen(game.outputs, reach.own)
     costs, rows = top.take(np.arange(count)), top.take(np.arange(count, len(top)))
-    return replace(
-        game, graph=graph, choices=choices, data=np.append(game.data, game.choices), costs=costs, rows=rows
-    )
+    data = np.append(game.data, game.choices)
+    return replace(game, graph=graph, choices=choices, data=data, costs=costs, rows=rows), moved
 
 
 def unshared(game: Game) -> tuple[Game, Array]:

@@ -6,9 +6,10 @@ from eqprog.arrays import NOTHING, Array
 from eqprog.game.layout import Layout
 from eqprog.graph import operations as op
 from eqprog.newton.refinement import refine
-from eqprog.newton.system import Point, System
+from eqprog.newton.system import EXACT, Point, System
 
 _FAR = 1e4  # times a typical size. Beside the cube of this, a term is lost
+_VANISHED = -20.0  # an exponent that leaves a term near the last digits of a method
 _NUDGE = 1e-2  # far above rounding, and within the reach of Newton's method
 
 
@@ -46,21 +47,56 @@ def run_off(layout: Layout, system: System, point: Point) -> str:
     """Says so if choices have grown until rounding swallows the term that forbids an equilibrium.
 
     The replies y = z + 1 and z = y + 1 both hold at 10¹⁷. Newton's method comes back to a true solution from nearby,
-    however far out it lies, but not to such a point. `system` has the typical sizes.
+    however far out it lies, but not to such a point. With y = z + exp(−z) that happens at 40 already, where a true
+    continuum is as likely: but that one would not be endless outward and missing inward. `system` has typical sizes.
     """
-    count, unknowns = system.choices, point.unknowns.copy()
-    distances = np.abs(unknowns[:count]) / system.scale[:count]
+    count, choices = system.choices, point.unknowns[: system.choices]
+    distances = np.abs(choices) / system.scale[:count]
     far = distances > _FAR
-    unknowns[:count] *= 1 + _NUDGE * far
-    if not far.any() or (nudged := system.at(unknowns.clip(system.lower, system.upper))) is None:
-        return ""
-    choices = point.unknowns[:count]
-    lengths = np.where(choices != 0, np.abs(choices), system.scale[:count])
-    back = refine(nudged, lengths, np.zeros(system.count, dtype=bool)).unknowns[:count]
-    if not (lost := far & ~(np.abs(back - choices) < _NUDGE / 10 * lengths)).any():
+
+    def settled(moving: Array, factor: float) -> Array | None:
+        """By what factor each choice differs at the solution that is found after those of a mask are scaled."""
+        unknowns = point.unknowns * np.pad(
+            np.where(moving, factor, 1.0), (0, system.count - count), constant_values=1
+        )
+        if (moved := system.at(unknowns.clip(system.lower, system.upper))) is None:
+            return None
+        lengths = np.where(choices != 0, np.abs(moved.unknowns[:count]), system.scale[:count])
+        found = (
+            moved if moved.residual <= EXACT else refine(moved, lengths, np.zeros(system.count, dtype=bool))
+        )
+        return found.unknowns[:count] / choices if factor > 1 or found.residual < 100 * EXACT else None
+
+    if far.any():
+        back = settled(far, 1 + _NUDGE)
+        lost = far & (back is not None and ~(np.abs(back - 1) < _NUDGE / 10))
+    elif (large := distances > 1).any() and _is_saturated(point) and (out := settled(large, 3.0)) is not None:
+        lost = large & (out > 2) & np.isinf(np.where(choices > 0, system.upper[:count], system.lower[:count]))
+        factor = 0.1 / distances.max()
+        if lost.any() and (inward := settled(lost, factor)) is not None:
+            lost &= inward > 3 * factor
+    else:
         return ""
     entry = int(np.where(lost, distances, 0.0).argmax())
-    return f"{layout.entry_name(entry)} has run off to {choices[entry]:.3g}, where they hold only by rounding"
+    text = f"{layout.entry_name(entry)} has run off to {choices[entry]:.3g}, where they hold only by rounding"
+    return text if lost.any() else ""
+
+
+def _is_saturated(point: Point) -> bool:
+    """Whether an exponential that the choices move has all but vanished."""
+    tape = point.system.tape
+    for step, args in zip(tape.steps, point.trace.args, strict=True):
+        exponents = {
+            op.EXP: args[0],
+            op.LOG_ADD_EXP: -np.abs(args[0] - args[-1]),
+            op.NORMAL_CDF: -(args[0] ** 2) / 2,
+        }
+        if (
+            step.operation in exponents
+            and (exponents[step.operation][tape.varies[step.out]] < _VANISHED).any()
+        ):
+            return True
+    return False
 
 
 def _on_a_tail(point: Point, tol: float, among: Array) -> Array:

@@ -95,6 +95,55 @@ def test_conditions_that_only_nearly_hold_make_no_equilibrium(name):
             model.solve(verify=verify)
 
 
+VANISHING_GAPS = {
+    "markets": lambda y, z: [
+        ep.Market("a", y, supply=y, demand=z + cp.exp(-z)),
+        ep.Market("b", z, supply=z, demand=y),
+    ],
+    "trackers": lambda y, z: [
+        ep.Player("a", y, minimize=(y - cp.logistic(z)) ** 2),
+        ep.Player("b", z, minimize=(z - y) ** 2),
+    ],
+    "floors": lambda y, z: [
+        ep.Player("a", y, minimize=y, constraints=[y >= z + cp.exp(-z)]),
+        ep.Player("b", z, minimize=z, constraints=[z >= y]),
+    ],
+    "fines": lambda y, z: [
+        ep.Player("a", y, minimize=y + 3 * cp.pos(z + cp.exp(-z) - y)),
+        ep.Player("b", z, minimize=z + 3 * cp.pos(y - z)),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", VANISHING_GAPS)
+def test_a_gap_that_only_vanishes_in_the_limit_makes_no_equilibrium(name):
+    with pytest.raises(ep.NotConverged):
+        ep.Model(VANISHING_GAPS[name](amount("y"), amount("z"))).solve()
+
+
+def test_a_true_continuum_is_kept_beside_a_vanished_exponential():
+    x, y, z = amount("x"), amount("y"), amount("z")
+    players = [ep.Player("a", y, minimize=(y - z) ** 2), ep.Player("b", z, minimize=(z - y) ** 2)]
+    model = ep.Model([*players, ep.Player("c", x, minimize=(x - 30) ** 2 + cp.exp(-x))])
+    solution = model.solve(start={x: 30, y: 50, z: 50})
+    assert [solution[v] for v in (x, y, z)] == pytest.approx([30, 50, 50])
+
+
+def test_replies_that_outbid_each_other_on_kinks_meet_nowhere():
+    x = amount("x", 2)
+    assert not ep.Model([ep.Players("bidder", x, minimize=x + 3 * cp.pos(x[::-1] + 1 - x))]).verify(
+        {x: [1e7] * 2}
+    )
+
+
+def test_rounded_prices_pass_although_walras_law_repeats_a_market():
+    """Each good is owned by one household, and the prices (4, 3) / 7 balance their spending."""
+    p, tastes = amount("p", 2), np.array([[0.7, 0.3], [0.4, 0.6]])
+    model = ep.Model([ep.Market("goods", p, supply=1, demand=(tastes.T @ p) / p)])
+    assert model.verify({p: [0.5714, 0.4286]}, tol=1e-3)
+    assert not model.verify({p: [0.5714, 0.4386]}, tol=1e-3)
+
+
 def test_a_sweep_stops_certifying_where_the_replies_become_parallel():
     x, slope = amount("x", 2), cp.Parameter(name="slope", value=0.5)
     model = ep.Model([ep.Players("army", x, maximize=cp.multiply(slope * x[::-1] + 1, x) - x**2 / 2)])

@@ -179,6 +179,16 @@ def game_with_a_constant(constant):
     return Trap(model, points[0], points[1:])
 
 
+def duopoly_at_a_high_level(level, idle):
+    """Price and cost share a level, which cancels. The `idle` term has no bearing on the answer."""
+    q = amount("q", 2)
+    fines = {"fine": cp.pos(q - 50), "norm": 1e-9 * cp.norm(cp.vstack([q, np.ones(2)]), axis=0)}
+    profit = cp.multiply(level + 12 - cp.sum(q), q) - level * q - fines[idle]
+    return Trap(
+        ep.Model([ep.Players("f", q, maximize=profit)]), {"q": [4, 4]}, [{"q": [0, 0]}, {"q": [1, 9]}]
+    )
+
+
 def light_traffic(cars):
     """The roads differ only in capacity, so they fill alike, though the delay is tiny beside the free-flow time."""
     flow, capacity = amount("flow", 2), np.array([2000, 1000])
@@ -285,6 +295,7 @@ TRAPS = [
     *((faint_entry, productivity) for productivity in (1, 1e-4, 1e-12, 1e-30)),
     *((small_venture_of_a_giant, size) for size in (10, 1e8)),
     *((game_with_a_constant, constant) for constant in (0, 1e7)),
+    *((duopoly_at_a_high_level, 1e8, idle) for idle in ("fine", "norm")),
     *((light_traffic, cars) for cars in (100, 3000)),
     *((fair_insurance, wealth) for wealth in (1e3, 1e8)),
     *((giant_at_capacity, capacity) for capacity in (1, 1e9)),
