@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from eqprog.arrays import Array, any_by, max_by, sum_by
+from eqprog.certificate.programs import PIVOTS
 from eqprog.newton.linear import Matrix, Singular
 
 _SINGULAR = 1e-9  # a balanced matrix's singular values count as zero up to about here, far above rounding
@@ -117,7 +118,8 @@ def linear_program(costs: Array, matrix: Any, right: Array, lower: Array, upper:
     from scipy.optimize import linprog
 
     bounds = np.column_stack([lower, upper])
-    found = linprog(costs, A_eq=matrix, b_eq=right, bounds=bounds, method="highs-ds", options=_TOLERANCES)
+    options = {**_TOLERANCES, "maxiter": PIVOTS * sum(matrix.shape)}
+    found = linprog(costs, A_eq=matrix, b_eq=right, bounds=bounds, method="highs-ds", options=options)
     return found if found.success else None
 
 
