@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import Array, any_by, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import EPSILON, ULPS
 from eqprog.certificate.optimality import Optimality
@@ -25,7 +25,10 @@ class Deviations:
         self.here, self.game, self.point = here, here.game, here.point
         self._leeway = here.through_factors(here.at.noise) + (optimality.price_leeway if optimality else 0.0)
         self._prices = np.abs(optimality.marginals.multipliers) if optimality else np.zeros(here.rows.size)
-        self._pinched = optimality.pinched if optimality else np.zeros(here.point.size, dtype=bool)
+        nothing = np.zeros(here.point.size, dtype=bool)
+        self._singular, self._pinched = (
+            (optimality.singular, optimality.pinched) if optimality else (nothing,) * 2
+        )
         self.gains, self.best = np.zeros(here.members), here.point.copy()
         self.counts, self.unsure = np.zeros((2, here.members), dtype=bool)
         terms, at = here.problems.terms, here.at
@@ -114,6 +117,11 @@ class Deviations:
             plain = counts[k] & breaks(np.sqrt(ACCURACY) * here.spread(rows, moves[k], 0.0), k)
             counts[k] &= ~plain
             self.unsure |= plain & (travel[k] > here.tol)
+        # A singular choice has no price on the room that rounding alone finds in a binding row.
+        for k in counts.any(axis=1).nonzero()[0] if self._singular.any() else ():
+            shift = here.spread(rows, moves[k] * self._singular, 0.0)
+            hidden = (shift > 0) & (shift <= 2 * errors) & (breaches[k] > -2 * errors)
+            counts[k] &= ~any_by(holder, hidden, here.members)
         return gains, counts
 
     def _keep_best(self, candidates: Array, gains: Array, counts: Array) -> None:

@@ -117,6 +117,17 @@ class Examination:
         reservation = "" if objection or self.breach else self._reservation(proved)
         return Findings(self.breach, objection, reservation, regrets, movers, best, here.convex, proved)
 
+    def singular_objection(self) -> str:
+        """Only who gains by moving the choices that have no marginal condition."""
+        here, optimality = self.here, self.optimality
+        if optimality is None:
+            return ""
+        found = Deviations(here, optimality)
+        self._settle_singular(found, optimality.singular & here.problems.is_player[here.game.owner], None)
+        member, layout = int(found.counts.argmax()), self._feasibility.declaration.layout
+        gain = wording.gain(layout, here, member, found.gains[member], found.best, 0 * here.point)
+        return f"at the shared constraints' prices, {gain}" if found.counts.any() else ""
+
     def _deviations(self, members: Array, singular: Array, solver: str | None) -> tuple[Deviations, Array]:
         """The best deviations of the members of a mask, and who is known to have no better one."""
         here, optimality, cones, owner = self.here, self.optimality, self._cones, self.here.game.owner
@@ -148,7 +159,9 @@ class Examination:
         for shrink in _SMALLER_BOXES if idle.any() else ():
             Responses(found, idle, self._cones, solver, shrink * here.length).respond()
         if not here.wiring.opaque.any():
-            along_rays(found, [singular * here.length, (found.best - here.point) * moving])
+            along_rays(
+                found, [singular * here.length, singular * -here.length, (found.best - here.point) * moving]
+            )
         return settled
 
     def _reservation(self, proved: Array) -> str:

@@ -58,9 +58,8 @@ class _Linearised:
         self.values = at.outputs
         self.play = at.spread(tape.outputs, moves) + here.tol * tape.magnitudes(self.trace)
         self.band = at.output_errors + _CURVATURE * here.tol * self.play
-        loose[helpers[1:, (self.values > self.play)[helpers[1:]].any(axis=0)]] = (
-            False  # no tie is within reach
-        )
+        untied = (self.values > self.play)[helpers[1:]].any(axis=0)
+        loose[helpers[1:, untied]] = False
         self.lower[helpers[1:, is_norm]], self.upper[helpers[1:, is_norm]] = -1.0, 1.0
         self.above = np.append(binding.low, (loose | ((self.unknowns == 0) & (self.lower == 0)))[count:])
         self.below = np.pad(binding.high, (0, loose.size - count))
@@ -80,10 +79,8 @@ class _Linearised:
         weights = conditions.game.constants(self.data)[0][here.game.holder]
         unknowns = conditions.complete(here.point, marginals.multipliers * weights, self.data)
         pairs, is_norm, helpers = conditions.kinks
-        entries, gaps = (
-            here.problems.entry_of_pair[pairs],
-            conditions.tape.run(unknowns, self.data).outputs[helpers[1:]],
-        )
+        entries = here.problems.entry_of_pair[pairs]
+        gaps = conditions.tape.run(unknowns, self.data).outputs[helpers[1:]]
         slopes = np.array([gaps[0] <= gaps[1], gaps[0] > gaps[1]], dtype=float)
         relied = (entries >= 0) & (marginals.adjoints[entries] != 0)
         slopes[:, relied] = marginals.slopes[here.wiring.slots_of(entries[relied])]
@@ -102,14 +99,10 @@ class _Linearised:
         """The move of each unknown onto the bound that holds it firmly, and the range of its move from there."""
         here, count, unknowns = self.here, self.count, self.unknowns
         bounds = np.where(self.values > 0, self.lower, self.upper)
-        start, free = (
-            np.where(self.firm, bounds, unknowns).clip(self.lower, self.upper),
-            np.full(unknowns.size, np.inf),
-        )
+        start = np.where(self.firm, bounds, unknowns).clip(self.lower, self.upper)
         # A zero shows no size. If it meets its condition, it may follow the others as far as it must.
-        free[:count] = np.where(
-            (here.point == 0) & (np.abs(self.values) <= self.band)[:count], np.inf, self.room
-        )
+        content = (here.point == 0) & (np.abs(self.values) <= self.band)[:count]
+        free = np.append(np.where(content, np.inf, self.room), np.full(unknowns.size - count, np.inf))
         free[self.conditions.multipliers][~here.problems.is_player[here.game.holder]] = 0.0
         free[self.firm] = 0.0
         box = np.full((2, self.tape.columns.size), np.inf) * [[-1], [1]]

@@ -12,7 +12,7 @@ from eqprog.convex.convexify import Convexifier
 from eqprog.game.declaration import Declaration
 from eqprog.game.kkt import Conditions
 from eqprog.game.layout import bare
-from eqprog.game.phi import side_by_side, unilateral_by_pairs, unshared
+from eqprog.game.phi import priced, side_by_side, unilateral_by_pairs, unshared
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
 from eqprog.graph.origins import given_shifts, shifts
@@ -24,9 +24,10 @@ class Problems:
 
     Each holds a copy of the shared rows that it can move. `origin` is the stated row behind each row.
     Several `copies` of the model can be judged at once, each at its own point and data.
+    `at_prices`, members pay for the shared rows instead, at prices that follow the model's data.
     """
 
-    def __init__(self, declaration: Declaration, copies: int = 1) -> None:
+    def __init__(self, declaration: Declaration, copies: int = 1, at_prices: bool = False) -> None:
         stated, agents = declaration.game, declaration.agents
         constraints = [
             *declaration.shared.values(),
@@ -42,6 +43,8 @@ class Problems:
         shifted = Forms.stack([own, given])
         self.is_given_shift = np.tile(np.arange(len(shifted)) >= len(own), copies)
         copied, self.origin = unshared(stated)
+        if at_prices:
+            copied = priced(copied, int((stated.holder[self.origin] < 0).sum()))
         if copies > 1:
             shifted = shifted.repeated(copied.graph.size * np.arange(copies))
             copied = side_by_side(copied, copies)

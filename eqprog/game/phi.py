@@ -58,6 +58,16 @@ def unshared(game: Game) -> tuple[Game, Array]:
     return replace(game, graph=graph, rows=rows, holder=holder, equality=game.equality[origin]), origin
 
 
+def priced(game: Game, count: int) -> Game:
+    """The game in which its last `count` rows bind nobody, but cost their holders a price each. These are more data."""
+    graph, (kept, sold) = game.graph.branch(), np.split(np.arange(len(game.rows)), [len(game.rows) - count])
+    prices = graph.inputs(count)
+    bills = graph.times(Forms.of(prices), game.rows.take(sold)).grouped(game.holder[sold], len(game.costs))
+    data, costs, rows = np.append(game.data, prices), game.costs + bills, game.rows.take(kept)
+    holder, equality = game.holder[kept], game.equality[kept]
+    return replace(game, graph=graph, data=data, costs=costs, rows=rows, holder=holder, equality=equality)
+
+
 def side_by_side(game: Game, count: int) -> Game:
     """`count` independent copies of a game without shared rows, as one game."""
     shifts, copies, limits = game.graph.size * np.arange(count), np.arange(count)[:, None], game.limits

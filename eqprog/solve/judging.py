@@ -56,8 +56,11 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
                 if not again.is_rough:
                     break
     findings = examination.findings(options.solver)
-    case = Judged(first, findings, "".join(findings.faults[:1]))
-    game = certifier.declaration.game
+    game, objection = certifier.declaration.game, "".join(findings.faults[:1])
+    singular = examination.optimality is not None and (examination.optimality.singular & ~game.prices).any()
+    if not objection and singular and game.shared.size and system.conditions.exact:
+        objection = certifier.objection_at_prices(first.point, system.data, first.multipliers)
+    case = Judged(first, findings, objection)
     return (
         _attained(certifier, system, case, game.prices | ~findings.convex[game.owner])
         if case.passes

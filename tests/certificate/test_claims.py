@@ -212,6 +212,22 @@ def test_equations_that_disagree_in_the_tenth_digit_are_not_called_contradictory
         model.solve()
 
 
+@pytest.mark.parametrize(("price", "leaves"), [(1.9, False), (2.9, False), (3.5, True)])
+def test_an_idle_firm_must_be_content_at_the_price_of_a_shared_limit(price, leaves):
+    """Land is worth 1 to the farm. With land at 1 + 1 and labour at 1.125, the firm's unit cost is 3."""
+    inputs, field = amount("inputs", 2), amount("field")
+    firm = ep.Player("firm", inputs, maximize=price * cp.geo_mean(inputs) - inputs @ np.array([1, 1.125]))
+    model = ep.Model([firm, ep.Player("farm", field, maximize=field)], {"land": inputs[0] + field <= 5})
+    assert model.verify({inputs: [0, 0], field: 5})
+    solution = model.solve(start={inputs: [1e-12, 1e-12], field: 5})
+    assert solution[field] == pytest.approx(0 if leaves else 5, abs=1e-7)
+    with np.errstate(all="ignore"):
+        objection = model._solver.certifier.objection_at_prices(
+            np.array([0, 0, 5.0]), np.zeros(0), np.ones(1)
+        )
+    assert ("player 'firm' gains" in objection) == leaves
+
+
 def test_a_firm_that_stays_at_the_tip_of_its_cone_is_certified():
     labour, capital, output = (cp.Variable(name=name) for name in ("labour", "capital", "output"))
     technology = cp.PowCone3D(labour, capital, output, 0.4)
