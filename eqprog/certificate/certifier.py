@@ -59,13 +59,14 @@ class Certifier:
         return Problems(self.declaration, at_prices=True)
 
     def objection_at_prices(self, point: Array, data: Array, multipliers: Array) -> str:
-        """Who would move a singular choice, if the shared rows were for sale at these multipliers.
+        """Who would move, if the shared rows were for sale at these multipliers.
 
-        A binding shared row keeps an idle firm out whatever it could earn. That is no equilibrium at one price.
+        A binding shared row holds each player back whatever it could earn. That is no equilibrium at one price.
         """
         hint, prices = np.split(self._hint(multipliers, data), [len(self._priced.game.rows)])
         here = Candidate(self._priced, point, np.append(data, prices), TOLERANCE)
-        return Examination(self.feasibility, self.cones, here, hint).singular_objection()
+        objection = Examination(self.feasibility, self.cones, here, hint).first_objection()
+        return objection and f"at the shared constraints' prices, {objection}"
 
     def certify_together(self, cases: list[tuple[Array, Array, Array]]) -> list[Array | None]:
         """For each point, with its data and multipliers: the regrets if it is plainly certified, and else None.

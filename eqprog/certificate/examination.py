@@ -117,16 +117,19 @@ class Examination:
         reservation = "" if objection or self.breach else self._reservation(proved)
         return Findings(self.breach, objection, reservation, regrets, movers, best, here.convex, proved)
 
-    def singular_objection(self) -> str:
-        """Only who gains by moving the choices that have no marginal condition."""
-        here, optimality = self.here, self.optimality
+    def first_objection(self) -> str:
+        """Only whose marginal conditions fail, or who gains by moving the choices that have none."""
+        here, optimality, layout = self.here, self.optimality, self._feasibility.declaration.layout
         if optimality is None:
             return ""
-        found = Deviations(here, optimality)
-        self._settle_singular(found, optimality.singular & here.problems.is_player[here.game.owner], None)
-        member, layout = int(found.counts.argmax()), self._feasibility.declaration.layout
+        if self._failing.any():
+            return wording.marginal(layout, optimality, int(self._failing.argmax()))
+        found, singular = Deviations(here, optimality), optimality.singular & ~here.game.prices
+        if singular.any():
+            self._settle_singular(found, singular, None)
+        member = int(found.counts.argmax())
         gain = wording.gain(layout, here, member, found.gains[member], found.best, 0 * here.point)
-        return f"at the shared constraints' prices, {gain}" if found.counts.any() else ""
+        return gain if found.counts.any() else ""
 
     def _deviations(self, members: Array, singular: Array, solver: str | None) -> tuple[Deviations, Array]:
         """The best deviations of the members of a mask, and who is known to have no better one."""

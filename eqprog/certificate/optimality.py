@@ -18,7 +18,8 @@ class Optimality:
     """`failing` and `singular` mark choices. A singular one has no finite slope, or none that is known exactly.
 
     Such a choice is excused here, and its owner needs a proof by a conic solver instead. A `pinched` one is singular
-    because it lies between curved rows that only touch. There, not even that proof can be had.
+    because it lies between curved rows that only touch. There, not even that proof can be had. `hinted`
+    marks the members for whom the given multipliers served.
     """
 
     def __init__(self, here: Candidate, hint: Array) -> None:
@@ -29,7 +30,7 @@ class Optimality:
         if here.wiring.opaque.any() or not np.isfinite(here.at.raw[here.wiring.moves]).all():
             unbounded = self._excuse_singular()
         self.marginals = Marginals(here, exact, hint, here.at.slopes)
-        self._hinted = np.ones(here.members, dtype=bool)
+        self.hinted = np.ones(here.members, dtype=bool)
         self._check()
         if self.failing.any():
             self.leeway = np.maximum(self.leeway, self.price_leeway)
@@ -48,14 +49,14 @@ class Optimality:
         self.unpaid = self.gap > tol * here.payoff_sizes
 
     def _check(self) -> None:
-        marginals, hinted = self.marginals, self._hinted[self.here.game.owner]
+        marginals, hinted = self.marginals, self.hinted[self.here.game.owner]
         self.allowance = np.where(hinted, marginals.wary_allowance(), marginals.allowance()) + self.leeway
         self.failing = self.marginals.failures(self.allowance)
 
     def _search(self, binding: Binding) -> None:
         members = self.here.by_member(self.failing)
         if members.any():
-            self._hinted &= ~members
+            self.hinted &= ~members
             self.marginals = multipliers.search(self.marginals, binding, members, self.leeway)
             self._check()
 

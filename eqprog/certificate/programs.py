@@ -9,8 +9,9 @@ from eqprog.arrays import Array, max_by, sum_by
 
 _ACCURACY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}  # near HiGHS's best
 _LARGEST = 1e14  # HiGHS refuses a coefficient from 1e15
-PIVOTS = 20  # for each row and column. The simplex method needs a few, but at this accuracy it can cycle
-INFEASIBLE = 2
+PIVOTS = 5  # for each row. The simplex method needs a few, but at this accuracy it can cycle
+_FIRST_STEPS = 200  # which any program may take, however small
+_CYCLED, INFEASIBLE = 1, 2
 _OVERFLOW = 1e3  # the cost of missing a condition, against that of using its allowance
 NOISE = 1e-9  # an unknown that adds less than this share to every condition is the program's own error
 
@@ -28,10 +29,10 @@ def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tup
     whole = sp.hstack([matrix, -sp.eye_array(count)], format="csc")
     whole.data = np.nan_to_num(whole.data).clip(-_LARGEST, _LARGEST)
     bounds = np.column_stack([np.append(box[0], rows[0]), np.append(box[1], rows[1])])
-    options = {**_ACCURACY, "maxiter": PIVOTS * sum(whole.shape)}
-    found = linprog(
-        np.pad(cost, (0, count)), A_eq=whole, b_eq=np.zeros(count), bounds=bounds, options=options
-    )
+    program = {"c": np.pad(cost, (0, count)), "A_eq": whole, "b_eq": np.zeros(count), "bounds": bounds}
+    found = linprog(**program, options={**_ACCURACY, "maxiter": PIVOTS * count + _FIRST_STEPS})
+    if found.status == _CYCLED:
+        found = linprog(**program, method="highs-ipm", options={"maxiter": sum(whole.shape) + _FIRST_STEPS})
     found.x, found.duals = (found.x[: cost.size], found.eqlin.marginals) if found.success else (None, None)
     return found
 

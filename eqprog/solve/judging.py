@@ -57,8 +57,9 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
                     break
     findings = examination.findings(options.solver)
     game, objection = certifier.declaration.game, "".join(findings.faults[:1])
-    singular = examination.optimality is not None and (examination.optimality.singular & ~game.prices).any()
-    if not objection and singular and game.shared.size and system.conditions.exact:
+    optimality = examination.optimality
+    at_one_price = optimality and optimality.hinted.all() and not (optimality.singular & ~game.prices).any()
+    if not objection and not at_one_price and game.shared.size and system.conditions.exact:
         objection = certifier.objection_at_prices(first.point, system.data, first.multipliers)
     case = Judged(first, findings, objection)
     return (
@@ -84,7 +85,8 @@ def _mended(
     """The certificate knows no typical size, so a zero must be zero, and a square that should vanish must do so."""
     if refused is not iterate:
         yield iterate
-    snapped = _cleaned(system, iterate, _CONIC_NOISE)
+    # Newton's method leaves no such noise beside a bound that is far from zero.
+    snapped = _cleaned(system, iterate, _CONIC_NOISE, onto_bounds=iterate.exact is None)
     if iterate.exact is None and snapped is not iterate:
         yield (iterate := snapped)
     for refined in _refined(system, iterate, examination):
@@ -135,13 +137,16 @@ def _moved(iterate: Iterate, unknowns: Array) -> Iterate:
     return replace(iterate, point=unknowns[:count], multipliers=multipliers, exact=None)
 
 
-def _cleaned(system: System, iterate: Iterate, share: float) -> Iterate:
+def _cleaned(system: System, iterate: Iterate, share: float, onto_bounds: bool = True) -> Iterate:
     """With each number that lies within this share of its typical size from zero, or from a bound, put there."""
     values = iterate.exact.unknowns if iterate.exact else np.append(iterate.point, iterate.multipliers)
     noise, lower, upper = (part[: values.size] for part in (share * system.scale, system.lower, system.upper))
-    cleaned = np.select(
-        [values - lower < noise, upper - values < noise, np.abs(values) < noise], [lower, upper, 0.0], values
-    )
+    near = [
+        (values - lower < noise) & onto_bounds,
+        (upper - values < noise) & onto_bounds,
+        np.abs(values) < noise,
+    ]
+    cleaned = np.select(near, [lower, upper, np.clip(0.0, lower, upper)], values)
     if np.array_equal(cleaned, values):
         return iterate
     point = iterate.exact and iterate.exact.system.at(cleaned)  # None where a slope becomes infinite

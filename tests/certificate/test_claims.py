@@ -225,7 +225,7 @@ def test_an_idle_firm_must_be_content_at_the_price_of_a_shared_limit(price, leav
         objection = model._solver.certifier.objection_at_prices(
             np.array([0, 0, 5.0]), np.zeros(0), np.ones(1)
         )
-    assert ("player 'firm' gains" in objection) == leaves
+    assert ("player 'firm'" in objection) == leaves
 
 
 def test_a_firm_that_stays_at_the_tip_of_its_cone_is_certified():
