@@ -26,6 +26,7 @@ class Candidate:
     def __init__(self, problems: Problems, point: Array, data: Array, tol: float) -> None:
         self.problems, self.game, self.wiring, self.tol = problems, problems.game, problems.wiring, tol
         self.point, self.data, self.members = point, np.append(data, point), problems.members
+        self.model_data = data  # `data` also holds the choices that each member takes as given
         self.at = at = Evaluation(problems.wiring, point, self.data)
         self.costs, self.rows = np.split(at.outputs, [self.members])
         self.cost_errors, self.row_errors = np.split(at.output_errors, [self.members])
@@ -69,10 +70,8 @@ class Candidate:
 
     @cached_property
     def _shifts(self) -> Array:
-        problems, data = self.problems, self.data[: self.data.size - self.point.size]
-        return np.abs(
-            problems.shifts.run(self.point, data).outputs[problems.shifted.row] / problems.shifted.val
-        )
+        shifted, values = self.problems.shifted, self.problems.shifts.run(self.point, self.model_data).outputs
+        return np.abs(values[shifted.row] / shifted.val)
 
     def spread(self, forms: Forms, own: Array | float, others: Array | float) -> Array:
         """How far forms could change if a member's own choices, and those that it takes as given, moved so far."""
@@ -126,7 +125,7 @@ class Candidate:
     @cached_property
     def _lengths(self) -> tuple[Array, Array]:
         at, wiring, count = self.at, self.wiring, self.point.size
-        sums = Forms.stack([wiring.args, wiring.tape.outputs.take(self.members + np.arange(self.rows.size))])
+        sums = Forms.stack([wiring.args, self.problems.row_forms])
         sizes = np.abs(np.append(self.extent, at.values[count:])[sums.col] * sums.val)
         together = (wiring.opaque | wiring.kinked)[wiring.node].nonzero()[0]  # such arguments share a unit
 

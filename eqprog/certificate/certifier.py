@@ -83,10 +83,7 @@ class Certifier:
         return [
             regrets
             if plain.all()
-            and (
-                self.feasibility.is_exact(point, data)
-                or not self.feasibility.examine(point, data, 0 * point).kind
-            )
+            and not self.breach(point, data, 0.0).kind
             and not doubtful_values(self.declaration, point, data, costs, errors)
             else None
             for (point, data, _), plain, regrets, costs, errors in zip(cases, *parts, strict=True)

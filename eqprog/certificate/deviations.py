@@ -112,7 +112,7 @@ class Deviations:
         slip = np.select([breaks(0.0), breaks(-2 * errors)], [4 * ACCURACY * far, ULPS * EPSILON], 0.0)
         # Between curved rows that touch, a breach buys a move as long as its square root.
         counts = gains > allowed + stake * np.where(here.by_member(self._pinched), 4 * np.sqrt(slip), slip)
-        rows = here.wiring.tape.outputs.take(here.members + np.arange(holder.size))
+        rows = here.problems.row_forms
         for k in (counts & breaks(0.0)).any(axis=1).nonzero()[0]:
             plain = counts[k] & breaks(np.sqrt(ACCURACY) * here.spread(rows, moves[k], 0.0), k)
             counts[k] &= ~plain

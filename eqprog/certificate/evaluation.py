@@ -24,9 +24,7 @@ _NEVER_ZERO = (op.PRODUCT, op.EXP, op.LOG_ADD_EXP, op.NORMAL_CDF, *op.POWERS)
 
 def rounding(forms: Forms, values: Array, errors: Array) -> Array:
     """The error of each form: what its entries bring along, and what adding them up adds."""
-    weights = np.abs(forms.val)
-    terms = sum_by(forms.row, weights * np.abs(values[forms.col]), len(forms)) + np.abs(forms.const)
-    inherited = sum_by(forms.row, weights * errors[forms.col], len(forms))
+    terms, inherited = forms.absolute_at(np.abs(values)) + np.abs(forms.const), forms.absolute_at(errors)
     error = inherited + np.where(forms.lengths > 0, (ULPS + forms.lengths) * EPSILON * terms, 0.0)
     return np.where(np.isfinite(error), error, 0.0)
 
@@ -170,9 +168,9 @@ class Evaluation:
         """How far forms could change, to first order, if the inputs moved by so much and nothing cancelled."""
         tape, reach = self.wiring.tape, np.pad(moves, (0, self.values.size - moves.size))
         for step, slots in zip(tape.steps, self.wiring.slots, strict=True):
-            args = _absolute(step.args.forms, reach) * np.abs(self.slopes[slots])
+            args = step.args.forms.absolute_at(reach) * np.abs(self.slopes[slots])
             reach[step.out] = args.reshape(-1, step.size).sum(axis=0)
-        return _absolute(forms, reach)
+        return forms.absolute_at(reach)
 
     def gradient(self, weights: Array, slopes: Array) -> Array:
         """The derivative of a weighted sum of the outputs in each moving entry, by the chain rule."""
@@ -215,10 +213,6 @@ _OFFSETS = {
     count: np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])[:, :, None]
     for count in range(1, 6)
 }
-
-
-def _absolute(forms: Forms, values: Array) -> Array:
-    return sum_by(forms.row, np.abs(forms.val) * values[forms.col], len(forms))
 
 
 def _value_and_slopes(operation: op.Operation, args: Array) -> tuple[Array, Array]:

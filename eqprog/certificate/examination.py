@@ -28,7 +28,6 @@ class Examination:
 
     def __init__(self, feasibility: Feasibility, cones: ConeSolver, here: Candidate, hint: Array) -> None:
         self._feasibility, self._cones, self.here = feasibility, cones, here
-        self._data = here.data[: here.data.size - here.point.size]
         self.optimality = Optimality(here, hint) if np.isfinite(here.costs).all() else None
 
     @cached_property
@@ -39,7 +38,7 @@ class Examination:
             marginals, leaning = optimality.marginals, optimality.gap > 0
             tight = here.problems.origin[(marginals.multipliers != 0) & leaning[here.game.holder]]
             pinned = np.where(leaning[here.game.owner], marginals.pressed(optimality.allowance), np.nan)
-        return self._feasibility.examine(here.point, self._data, here.reach, tight, pinned)
+        return self._feasibility.examine(here.point, here.model_data, here.reach, tight, pinned)
 
     @cached_property
     def _failing(self) -> Array:
@@ -179,4 +178,4 @@ class Examination:
             return f"The conic solver did not finish the best response of {wording.members(layout, ~proved)}."
         if self.breach.kind:
             return f"No feasible point was found nearby, where {self.breach.text}."
-        return doubtful_values(declaration, here.point, self._data, here.costs, here.cost_errors)
+        return doubtful_values(declaration, here.point, here.model_data, here.costs, here.cost_errors)

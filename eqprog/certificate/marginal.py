@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from eqprog.arrays import Array, any_by, sum_by
+from eqprog.arrays import Array, sum_by
 from eqprog.certificate.candidate import Candidate, touches
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
@@ -124,6 +124,3 @@ class Marginals:
             below = np.where(self.binding.kinks, self.adjoints * (at.values - tangents).clip(0), 0.0)
             gap += sum_by(here.problems.member, below, here.members)
         return gap
-
-    def members(self, choices: Array) -> Array:
-        return any_by(self.here.game.owner, choices, self.here.members)

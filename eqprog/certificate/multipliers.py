@@ -32,7 +32,7 @@ def search(known: Marginals, binding: Binding, members: Array, leeway: Array) ->
         if turn > 2 and not missed < 0.9 * before:
             break
         found = _improved(found, members, leeway, turn)
-        members = members & found.members(found.failures(found.allowance() + leeway))
+        members = members & here.by_member(found.failures(found.allowance() + leeway))
         if not members.any():
             break
     return found

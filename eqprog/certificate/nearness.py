@@ -9,7 +9,6 @@ import scipy.sparse as sp
 
 from eqprog.arrays import Array, any_by
 from eqprog.certificate.evaluation import Evaluation
-from eqprog.certificate.marginal import Binding
 from eqprog.certificate.optimality import Optimality
 from eqprog.certificate.programs import balance
 from eqprog.graph import operations as op
@@ -42,9 +41,9 @@ class _Linearised:
 
     def __init__(self, optimality: Optimality) -> None:
         self.here = here = optimality.here
-        (self.conditions, wiring), binding = here.problems.joint, Binding(here, nearly=True)
+        (self.conditions, wiring), binding = here.problems.joint, optimality.nearly
         self.tape, self.count = tape, count = self.conditions.tape, here.point.size
-        self.data = here.data[:-count]
+        self.data = here.model_data
         self.lower, self.upper = self.conditions.bounds(self.data)
         self.unknowns, loose, self.member = self._completed(optimality)
         at, self.trace = Evaluation(wiring, self.unknowns, self.data), tape.run(self.unknowns, self.data)

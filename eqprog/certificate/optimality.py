@@ -37,13 +37,13 @@ class Optimality:
             self._check()
             self._search(exact)
         if self.failing.any():
-            self._search(self._nearly)
+            self._search(self.nearly)
         if self.failing.any():
             self.pinched = self._pinched()
             if (irregular := self._irregular() | self.pinched).any():
                 self.singular |= irregular
                 self.leeway[irregular] = np.inf
-                self._search(self._nearly)
+                self._search(self.nearly)
         self.gap = self.marginals.gap(self.allowance)
         self.failing |= unbounded
         self.unpaid = self.gap > tol * here.payoff_sizes
@@ -61,7 +61,7 @@ class Optimality:
             self._check()
 
     @cached_property
-    def _nearly(self) -> Binding:
+    def nearly(self) -> Binding:
         return Binding(self.here, nearly=True)
 
     @cached_property
@@ -80,7 +80,7 @@ class Optimality:
     def _excuse_singular(self) -> Array:
         """Returns the choices that an infinite marginal gain would move, since nothing holds them."""
         here, at, wiring, count = self.here, self.here.at, self.here.wiring, self.here.point.size
-        binding, players = self._nearly, here.problems.is_player
+        binding, players = self.nearly, here.problems.is_player
         # A factor that is zero and fixed, or a branch that is not taken, cuts off all that lies below it.
         cut = (at.raw == 0) & (~wiring.bends | (wiring.made_by(op.MAX) & ~binding.kinks))[wiring.node]
         in_rows = wiring.entries_of(np.append(np.zeros_like(players), binding.rows))
@@ -127,7 +127,7 @@ class Optimality:
 
         They stand in a binding row without any slope, as x² ≤ 0, or under a kink of a problem that is not convex.
         """
-        here, wiring, binding = self.here, self.here.wiring, self._nearly
+        here, wiring, binding = self.here, self.here.wiring, self.nearly
         flat = binding.rows & (here.spread(wiring.tape.outputs, 1.0, 0.0)[here.members :] == 0)
         curved = wiring.below(wiring.entries_of(np.append(np.zeros(here.members, dtype=bool), flat)))
         entries = (curved & wiring.bends & ~wiring.kinked) | (
@@ -137,8 +137,8 @@ class Optimality:
 
     def _pinched(self) -> Array:
         """The choices of failing members under curved rows whose slopes the other rows and the bounds cancel."""
-        here, wiring, binding = self.here, self.here.wiring, self._nearly
-        rows = wiring.tape.outputs.take(here.members + np.arange(here.rows.size))
+        here, wiring, binding = self.here, self.here.wiring, self.nearly
+        rows = here.problems.row_forms
         bends = wiring.bends & ~wiring.made_by(op.MAX) & ~binding.kinks
         curved = binding.rows & ~here.game.equality & here.by_member(self.failing)[here.game.holder]
         if (curved := curved & rows.any(wiring.above(bends)[rows.col])).any():

@@ -63,6 +63,11 @@ class Problems:
             self.member[self.wiring.node[slots][forms.row]] = self.member[forms.col]
 
     @cached_property
+    def row_forms(self) -> Forms:
+        """The rows, in the tape's entries."""
+        return self.wiring.tape.outputs.take(self.members + np.arange(len(self.game.rows)))
+
+    @cached_property
     def terms(self) -> Forms:
         """The costs' moving terms, with long sums spelled out. A product or a power is one term."""
         wiring, table = self.wiring, FormTable()

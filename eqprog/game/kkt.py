@@ -5,6 +5,7 @@ that is zero between its bounds, at least zero at the lower one and at most zero
 condition is F(v) = ∇_w Φ(v, v) plus the rows' gradients times their multipliers.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -63,7 +64,8 @@ class Conditions:
         self.exact = not any(is_opaque(layer) and moving[layer.out].any() for layer in layers)
         with np.errstate(all="ignore"):
             reach = Reach(game)
-            gradient = self._differentiate(reach, Forms.stack([game.weights, Forms.of(multipliers)]))
+            seeds = Forms.stack([game.weights, Forms.of(multipliers)])
+            gradient = reach.gradient(seeds, self._through, self.graph.spread)
             for layer in layers:
                 if layer.operation in op.KINKS:
                     self._lift(layer, (moving[layer.out] & ~self._lifted[layer.out]).nonzero()[0], -1)
@@ -98,37 +100,13 @@ class Conditions:
         guesses = Forms.stack([helper[3] for helper in self._helpers])
         return Tape(self.graph, guesses, self.game.choices, self.game.data)
 
-    def _differentiate(self, reach: Reach, seeds: Forms) -> Forms:
-        """Reverse-mode differentiation over pairs: each member's objective in that member's own choices."""
-        graph, stage, rank = (
-            self.graph,
-            np.full(reach.entry.size, len(reach.layers)),
-            np.zeros_like(reach.entry),
-        )
-        for number, part in enumerate(reach.layers):
-            stage[part.pairs], rank[part.pairs] = number, np.arange(part.pairs.size)
-        rank[reach.leaves] = np.searchsorted(self.game.choices, reach.entry[reach.leaves])
-        arriving: list[list[tuple[Array, Forms]]] = [[] for _ in range(len(reach.layers) + 1)]
-
-        def pass_down(adjoints: Forms, own: Forms) -> None:
-            terms, stages = graph.spread(adjoints, own.row) * own.val, stage[own.col]
-            for number in np.bincount(stages).nonzero()[0]:
-                which = (stages == number).nonzero()[0]
-                arriving[number].append(
-                    (rank[own.col[which]], terms if which.size == len(terms) else terms.take(which))
-                )
-
-        pass_down(seeds, reach.own)
-        for number, part in reversed(list(enumerate(reach.layers))):
-            adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged()
-            lifted = (
-                self._lift(part.layer, part.rows, part.pairs) if part.layer.operation in op.KINKS else None
-            )
-            for position, own in enumerate(part.own):
-                if (used := own.lengths.nonzero()[0]).size:
-                    slope = lifted[position].take(used) if lifted else self._pair_slope(part, position, used)
-                    pass_down(graph.times(adjoints.take(used), slope), own.take(used))
-        return Forms.assemble(self.game.choices.size, arriving[-1])
+    def _through(self, part: PairLayer, adjoints: Forms) -> Iterator[tuple[Forms, Forms]]:
+        """The adjoints of a layer's arguments, as formulas."""
+        lifted = self._lift(part.layer, part.rows, part.pairs) if part.layer.operation in op.KINKS else None
+        for position, own in enumerate(part.own):
+            if (used := own.lengths.nonzero()[0]).size:
+                slope = lifted[position].take(used) if lifted else self._pair_slope(part, position, used)
+                yield self.graph.times(adjoints.take(used), slope), own.take(used)
 
     def _pair_slope(self, part: PairLayer, position: int, used: Array) -> Forms:
         layer, rows = part.layer, part.rows[used]

@@ -4,6 +4,7 @@ These pairs of an entry and a member are all that Φ and its gradient are made o
 there are entries, so a family is handled in linear time, with no loop over its players.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +36,7 @@ class Reach:
     def __init__(self, game: Game) -> None:
         forms, viewers = game.outputs, np.append(np.arange(len(game.costs)), game.holder)
         layers = [layer for layer in game.graph.schedule([forms]) if layer.operation is not GIVEN]
-        self._span = len(game.costs) + 1
+        self._span, self._choices = len(game.costs) + 1, game.choices
         self._find_movers(game, layers)
         stage = np.full(game.graph.size, len(layers))
         for number, layer in enumerate(layers):
@@ -61,6 +62,36 @@ class Reach:
                 own = tuple(descend(arg, rows, keys % self._span - 1) for arg in layer.args)
                 found.append(PairLayer(layer, keys, rows, own))
         self._number(distinct(join(waiting[-1])), found[::-1], top)
+
+    def gradient(
+        self,
+        seeds: Forms,
+        through: Callable[[PairLayer, Forms], Iterable[tuple[Forms, Forms]]],
+        spread: Callable[[Forms, Array], Forms],
+    ) -> Forms:
+        """Reverse mode: for each choice, the slope of the outputs that its owner sees, each times its seed.
+
+        From a layer's adjoints, `through` gives those of each argument with its `own` terms. `spread` repeats forms.
+        """
+        stage, rank = np.full(self.entry.size, len(self.layers)), np.zeros_like(self.entry)
+        for number, part in enumerate(self.layers):
+            stage[part.pairs], rank[part.pairs] = number, np.arange(part.pairs.size)
+        rank[self.leaves] = np.searchsorted(self._choices, self.entry[self.leaves])
+        arriving: list[list[tuple[Array, Forms]]] = [[] for _ in range(len(self.layers) + 1)]
+
+        def pass_down(adjoints: Forms, own: Forms) -> None:
+            terms, stages = spread(adjoints, own.row) * own.val, stage[own.col]
+            for number in np.bincount(stages).nonzero()[0]:
+                which = (stages == number).nonzero()[0]
+                arriving[number].append(
+                    (rank[own.col[which]], terms if which.size == len(terms) else terms.take(which))
+                )
+
+        pass_down(seeds, self.own)
+        for number, part in reversed(list(enumerate(self.layers))):
+            for adjoints, own in through(part, Forms.assemble(part.pairs.size, arriving[number]).merged()):
+                pass_down(adjoints, own)
+        return Forms.assemble(self._choices.size, arriving[-1])
 
     def _find_movers(self, game: Game, layers: list[Layer]) -> None:
         """For each entry: the first and last member that can move it, and whether shared rows can."""

@@ -160,6 +160,10 @@ class Forms:
     def at(self, values: Array) -> Array:
         return sum_by(self.row, self.val * values[self.col], len(self)) + self.const
 
+    def absolute_at(self, sizes: Array) -> Array:
+        """The sum of each form's terms, with all coefficients taken positive, and without the constant."""
+        return sum_by(self.row, np.abs(self.val) * sizes[self.col], len(self))
+
     def matrix(self, width: int) -> sp.csr_array:
         """The coefficients as a new matrix, which shares no memory with the forms."""
         pointers = np.append(self.starts, self.col.size).astype(np.int32)

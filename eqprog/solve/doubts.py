@@ -1,5 +1,7 @@
 """Cheap signs that a solution of the optimality conditions is no equilibrium. They are heeded even without `verify`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from eqprog.arrays import NOTHING, Array
@@ -11,6 +13,11 @@ from eqprog.newton.system import EXACT, Point, System
 _FAR = 1e4  # times a typical size. Beside the cube of this, a term is lost
 _VANISHED = -20.0  # an exponent that leaves a term near the last digits of a method
 _NUDGE = 1e-2  # far above rounding, and within the reach of Newton's method
+_EXPONENTS: dict[op.Operation, Callable[..., Array]] = {
+    op.EXP: lambda a: a,
+    op.LOG_ADD_EXP: lambda a, b: -np.abs(a - b),
+    op.NORMAL_CDF: lambda a: -(a**2) / 2,
+}
 
 
 def is_suspect(point: Point) -> bool:
@@ -86,15 +93,8 @@ def _is_saturated(point: Point) -> bool:
     """Whether an exponential that the choices move has all but vanished."""
     tape = point.system.tape
     for step, args in zip(tape.steps, point.trace.args, strict=True):
-        exponents = {
-            op.EXP: args[0],
-            op.LOG_ADD_EXP: -np.abs(args[0] - args[-1]),
-            op.NORMAL_CDF: -(args[0] ** 2) / 2,
-        }
-        if (
-            step.operation in exponents
-            and (exponents[step.operation][tape.varies[step.out]] < _VANISHED).any()
-        ):
+        exponent = _EXPONENTS.get(step.operation)
+        if exponent and (exponent(*args)[tape.varies[step.out]] < _VANISHED).any():
             return True
     return False
 

@@ -6,17 +6,12 @@ arguments times its slopes. Rounding, in the inputs or on the way, moves a value
 
 import numpy as np
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import Array
 from eqprog.graph.forms import Forms
 from eqprog.graph.operations import Opaque
 from eqprog.graph.tape import Tape
 
 ROUNDING = 32 * np.finfo(float).eps  # of an extent: sums of many terms and a solve each add a few ulps
-
-
-def absolute_at(forms: Forms, sizes: Array) -> Array:
-    """The sum of each form's terms, with all coefficients taken positive, and without the constant."""
-    return sum_by(forms.row, np.abs(forms.val) * sizes[forms.col], len(forms))
 
 
 class Extents:
@@ -35,7 +30,7 @@ class Extents:
 
     def _spread(self, sizes: Array, constants: bool) -> Array:
         for step, slopes in zip(self.tape.steps, self._slopes, strict=True):
-            args = absolute_at(step.args.forms, sizes) + constants * _finite(step.args.forms.const)
+            args = step.args.forms.absolute_at(sizes) + constants * _finite(step.args.forms.const)
             sizes[step.out] += (slopes * args.reshape(slopes.shape)).sum(axis=0)
         return sizes
 
@@ -47,12 +42,12 @@ class Extents:
 
     def outputs(self, floor: Array | float = 0.0) -> Array:
         """The same for each output."""
-        return absolute_at(self.tape.outputs, self.entries(floor)) + _finite(self.tape.outputs.const)
+        return self.tape.outputs.absolute_at(self.entries(floor)) + _finite(self.tape.outputs.const)
 
     def change(self, move: Array) -> Array:
         """How far each output could change with a small move of the unknowns, if nothing cancelled."""
         sizes = np.pad(np.abs(move), (0, self.tape.size - move.size))
-        return absolute_at(self.tape.outputs, self._spread(sizes, False))
+        return self.tape.outputs.absolute_at(self._spread(sizes, False))
 
     def grain(self, among: Array) -> Array:
         """For each unknown, the least move that changes one of the selected outputs by its whole extent.

@@ -5,6 +5,7 @@ multiplier, is zero. Where the two arguments of a maximum are tied, the weight o
 multipliers, just as if it had been stated by two constraints.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,11 +15,11 @@ import numpy as np
 from eqprog.arrays import Array, any_by
 from eqprog.game.declaration import Declaration
 from eqprog.game.game import Game
-from eqprog.game.reach import Reach
+from eqprog.game.reach import PairLayer, Reach
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Layer, is_opaque
-from eqprog.solve.extents import Extents, absolute_at
+from eqprog.solve.extents import Extents
 
 _MOST_TERMS = 5_000_000  # more slopes than these would take seconds, and hundreds of megabytes
 _REACHES: WeakKeyDictionary[Game, Reach] = WeakKeyDictionary()  # the points of a sweep share one
@@ -81,34 +82,18 @@ class _Adjoints:
     def __init__(self, game: Game, extents: Extents, errors: Array, width: int) -> None:
         if game not in _REACHES:
             _REACHES[game] = Reach(game)
-        self._game, self._reach, self.width = game, _REACHES[game], width
+        self._reach, self.width = _REACHES[game], width
         self._values, self._errors = np.zeros((2, game.graph.size))
         self._values[game.tape.order], self._errors[game.tape.order] = extents.trace.entries, errors
         self.splits: list[Forms] = []  # for each tie: its two multipliers, less the weight that they share
 
     def gradient(self, seeds: Forms) -> Forms:
         """For each choice, the slope of the outputs that its owner sees, each times its seed."""
-        reach, choices, last = self._reach, self._game.choices, len(self._reach.layers)
-        stage, rank = np.full(reach.entry.size, last), np.zeros_like(reach.entry)
-        for number, part in enumerate(reach.layers):
-            stage[part.pairs], rank[part.pairs] = number, np.arange(part.pairs.size)
-        rank[reach.leaves] = np.searchsorted(choices, reach.entry[reach.leaves])
-        arriving: list[list[tuple[Array, Forms]]] = [[] for _ in range(last + 1)]
 
-        def pass_down(adjoints: Forms, own: Forms) -> None:
-            if adjoints.lengths[own.row].sum() > _MOST_TERMS:
-                raise TooLarge
-            terms, stages = adjoints.take(own.row) * own.val, stage[own.col]
-            for number in np.bincount(stages).nonzero()[0]:
-                which = (stages == number).nonzero()[0]
-                arriving[number].append((rank[own.col[which]], terms.take(which)))
+        def through(part: PairLayer, adjoints: Forms) -> Iterable[tuple[Forms, Forms]]:
+            return zip(self._through(part.layer, part.rows, adjoints.pruned()), part.own, strict=True)
 
-        pass_down(seeds, reach.own)
-        for number, part in reversed(list(enumerate(reach.layers))):
-            adjoints = Forms.assemble(part.pairs.size, arriving[number]).merged().pruned()
-            for forms, own in zip(self._through(part.layer, part.rows, adjoints), part.own, strict=True):
-                pass_down(forms, own)
-        return Forms.assemble(choices.size, arriving[-1])
+        return self._reach.gradient(seeds, through, _repeated)
 
     def _through(self, layer: Layer, rows: Array, adjoints: Forms) -> list[Forms]:
         """The adjoints of the arguments in some rows of a layer."""
@@ -118,7 +103,7 @@ class _Adjoints:
         slopes = layer.operation.slopes(value, *args)
         if layer.operation not in op.KINKS:
             return [_times(adjoints, slope) for slope in slopes]
-        error = sum(absolute_at(arg, self._errors)[rows] for arg in layer.args)
+        error = sum(arg.absolute_at(self._errors)[rows] for arg in layer.args)
         if layer.operation is not op.MAX:  # at its tip, a norm's slopes fill a disc, which has no vertices
             return [_times(adjoints, np.where(value <= error, np.nan, slope)) for slope in slopes]
         tied = (np.abs(args[0] - args[1]) <= error) & ((adjoints.lengths > 0) | (adjoints.const != 0))
@@ -130,6 +115,12 @@ class _Adjoints:
             _times(adjoints, slope * ~tied) + part.grouped(ties, tied.size)
             for slope, part in zip(slopes, (first, second), strict=True)
         ]
+
+
+def _repeated(adjoints: Forms, rows: Array) -> Forms:
+    if adjoints.lengths[rows].sum() > _MOST_TERMS:
+        raise TooLarge
+    return adjoints.take(rows)
 
 
 def _times(forms: Forms, slopes: Array | float) -> Forms:
