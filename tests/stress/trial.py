@@ -8,6 +8,7 @@ import numpy as np
 import eqprog as ep
 
 ACCURACY = 1e-6
+_SWAPS = 32
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,17 @@ class Wording:
     separate: bool = False  # a `Player` each, in place of `Players`
     reverse: bool = False  # agents in the opposite order
     repeat: bool = False  # a constraint stated twice
+    swaps: int = 0  # bit k, counted round, exchanges the two sides of the k-th equation
 
     @classmethod
     def draw(cls, rng):
         units = [10.0 ** int(rng.integers(-6, 7)) if rng.random() < 0.5 else 1.0 for _ in range(2)]
-        return cls(int(rng.integers(12)), *units, *(rng.random(3) < [0.5, 0.5, 0.25]).tolist())
+        form, flags = int(rng.integers(12)), (rng.random(3) < [0.5, 0.5, 0.25]).tolist()
+        return cls(form, *units, *flags, int(rng.integers(1 << _SWAPS)) * (rng.random() < 0.5))
+
+    def sides(self, k, left, right):
+        """The sides of the k-th equation, in this wording's order."""
+        return (right, left) if self.swaps >> k % _SWAPS & 1 else (left, right)
 
     def choose(self, *forms):
         return forms[self.form % len(forms)]
