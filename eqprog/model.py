@@ -105,7 +105,7 @@ class Model:
             method: "auto", or the paper's "augmented" (4.4), "prediction" (5.1) or "extraproximal" (6.1).
             tol: The bound on the optimality conditions' relative error.
             max_iter: A limit on the iterations.
-            time_limit: A limit in seconds, checked between iterations.
+            time_limit: A limit in seconds, on the search and its certificate.
             step: α for a named method, which then follows the paper to the letter. Without it, α adapts.
             start: A dict from variables or their names to values, or an earlier solution.
             solver: The CVXPY solver for subproblems and best responses, such as "CLARABEL" or "SCS".

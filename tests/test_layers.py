@@ -12,6 +12,7 @@ import eqprog
 ROOT = Path(eqprog.__file__).parent
 ORDER = [
     "errors",
+    "deadline",
     "arrays",
     "extras",
     "language",

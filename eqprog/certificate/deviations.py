@@ -1,5 +1,7 @@
 """The best deviation found so far for each member, with its gain measured term by term on the true costs."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -7,6 +9,7 @@ from eqprog.arrays import Array, any_by, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import EPSILON, ULPS
 from eqprog.certificate.optimality import Optimality
+from eqprog.deadline import time_left
 from eqprog.graph.forms import Forms
 
 ACCURACY = 1e-8  # of a conic solver or an optimiser: the share of its move by which it may break a row
@@ -75,6 +78,7 @@ class Deviations:
         )
 
     def _offer(self, candidates: Array) -> Array:
+        time_left()
         here, game, candidates = self.here, self.game, candidates.clip(self.here.lower, self.here.upper)
         outputs = here.problems.term_tape.run_many(candidates, here.data)
         changes, rows = (
@@ -108,21 +112,30 @@ class Deviations:
 
         gains = np.where(breaks(far[:, holder] * self._room), -np.inf, gains)
         stake = _total(self._of_choices, (moves > 0) * here.steepness[: moves.shape[1]] * here.length)
-        allowed = allowed + _total(self._of_rows, self._prices * (np.nan_to_num(breaches).clip(0) + errors))
+        rows = here.problems.row_forms
+        doubts = errors * (
+            (here.spread(rows, moves.max(axis=0), 0.0) > 0) | (breaches > 0)
+        )  # of rows that move
+        allowed = allowed + _total(self._of_rows, self._prices * (np.nan_to_num(breaches).clip(0) + doubts))
         slip = np.select([breaks(0.0), breaks(-2 * errors)], [4 * ACCURACY * far, ULPS * EPSILON], 0.0)
         # Between curved rows that touch, a breach buys a move as long as its square root.
         counts = gains > allowed + stake * np.where(here.by_member(self._pinched), 4 * np.sqrt(slip), slip)
-        rows = here.problems.row_forms
         for k in (counts & breaks(0.0)).any(axis=1).nonzero()[0]:
             plain = counts[k] & breaks(np.sqrt(ACCURACY) * here.spread(rows, moves[k], 0.0), k)
             counts[k] &= ~plain
             self.unsure |= plain & (travel[k] > here.tol)
-        # A singular choice has no price on the room that rounding alone finds in a binding row.
+        # Rounding alone finds some room in a binding row. Its price is not known unless a smooth choice could yield it.
         for k in counts.any(axis=1).nonzero()[0] if self._singular.any() else ():
             shift = here.spread(rows, moves[k] * self._singular, 0.0)
-            hidden = (shift > 0) & (shift <= 2 * errors) & (breaches[k] > -2 * errors)
+            hidden = (shift > 0) & (shift <= 2 * errors) & (breaches[k] > -2 * errors) & ~self._is_priced
             counts[k] &= ~any_by(holder, hidden, here.members)
         return gains, counts
+
+    @cached_property
+    def _is_priced(self) -> Array:
+        here = self.here
+        yielding = ~self._singular & (here.lower < self.point) & (self.point < here.upper)
+        return here.spread(here.problems.row_forms, yielding * 1.0, 0.0) > 0
 
     def _keep_best(self, candidates: Array, gains: Array, counts: Array) -> None:
         """A gain that counts beats any that does not."""

@@ -55,11 +55,20 @@ class Wiring:
     @cached_property
     def opaque(self) -> Array:
         atoms = (step.operation for step in self.tape.steps if isinstance(step.operation, op.Opaque))
-        return self.made_by(*atoms) & self.varies
+        return self.made_by(*atoms) & self.varies & ~self.ranked
+
+    @cached_property
+    def ranked(self) -> Array:
+        """The sums of largest arguments."""
+        return self.made_by(*(s.operation for s in self.tape.steps if isinstance(s.operation, op.Largest)))
+
+    @cached_property
+    def polyhedral(self) -> Array:
+        return self.made_by(op.MAX) | self.ranked
 
     @cached_property
     def kinked(self) -> Array:
-        return self.made_by(*op.KINKS)
+        return self.made_by(*op.KINKS) | self.ranked
 
     @cached_property
     def bends(self) -> Array:
@@ -115,7 +124,7 @@ class Evaluation:
             self._apply(step, slots)
         self.outputs = tape.outputs.at(values)
         self.output_errors = rounding(tape.outputs, values, self.errors)
-        flat = (self.low <= 0) & (self.high >= 0) & ~wiring.made_by(op.MAX)[wiring.node]
+        flat = (self.low <= 0) & (self.high >= 0) & ~wiring.polyhedral[wiring.node]
         self.slopes = np.where(flat | ~np.isfinite(self.raw), 0.0, self.raw)
 
     def _apply(self, step: Any, slots: slice) -> None:
@@ -143,6 +152,7 @@ class Evaluation:
             absent = ((args == 0) & fixed).any(axis=0) & ~np.isnan(args).any(axis=0)
             value[absent], self._absent[step.out] = 0.0, absent
             slopes[absent & ~moves] = 0.0
+            value[self.wiring.tape.closes(step, args)] = 0.0
         if not np.isfinite(value).all():
             value[np.isinf(value) & np.isfinite(args).all(axis=0) & args.all(axis=0)] = np.nan
         self.values[step.out] = value

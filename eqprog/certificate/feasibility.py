@@ -20,6 +20,7 @@ from eqprog.graph.tape import Tape
 
 _ROUGH = 100.0  # times the bound on rounding
 _BENDING = 10.0  # a step of some share of each variable may leave so many times that share of the misses
+_LISTED = 4
 _STEPS = 25  # of Newton's method. Smooth rows need two, and a repeated eigenvalue a few for each copy
 
 
@@ -99,6 +100,14 @@ class Feasibility:
         else:
             kind, text = self._words(at, worst)
         return Breach("doubt" if exists is None else kind, text, amount)
+
+    def imbalances(self, point: Array, data: Array) -> list[tuple[float, str]]:
+        """The rows and markets that miss by the largest shares of their terms, with those shares."""
+        at, outputs = Evaluation(self.wiring, point, data), self.wiring.tape.outputs
+        misses = np.abs(_misses(at.outputs[: self.count], self._ranges(at, data, 0 * point)[0]))
+        terms = at.spread(outputs, np.abs(point))[: self.count] + misses
+        shares = np.nan_to_num(misses / terms)
+        return [(shares[k], self._words(at, k)[1]) for k in (-shares).argsort(kind="stable")[:_LISTED]]
 
     def _ranges(self, at: Evaluation, data: Array, reach: Array) -> tuple[tuple[Array, Array], Array]:
         """Where each row and excess must lie, and the bound onto which a price must move to excuse its excess.

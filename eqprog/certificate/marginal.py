@@ -21,7 +21,10 @@ _UNDERFLOW = 1e-250  # a marginal cost this small may be made of numbers that un
 
 
 class Binding:
-    """The rows, bounds and kinks on which the point rests: to rounding, or if `nearly` within its reach."""
+    """The rows, bounds and kinks on which the point rests: to rounding, or if `nearly` within its reach.
+
+    `tied` marks the slots of a sum of largest arguments that could take each other's weight.
+    """
 
     def __init__(self, here: Candidate, nearly: bool) -> None:
         at, wiring, self.nearly = here.at, here.wiring, nearly
@@ -34,8 +37,17 @@ class Binding:
         self.low = touches(here.point - reach, here.lower)
         self.high = touches(-here.point - reach, -here.upper)
         self.kinks = np.zeros(at.values.size, dtype=bool)
+        self.tied = np.zeros(wiring.node.size, dtype=bool)
         for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
-            if step.operation in op.KINKS:
+            if isinstance(step.operation, op.Largest):
+                values, noise = (part[slots].reshape(-1, step.size) for part in (at.args, args))
+                distances = np.abs(values - step.operation.level(*values))
+                tied = distances <= noise + np.where(distances == 0, noise, 0.0).max(axis=0)
+                self.kinks[step.out] = (tied * (1 - at.slopes[slots].reshape(tied.shape))).any(axis=0) & (
+                    tied.sum(axis=0) > 1
+                )
+                self.tied[slots] = (tied & self.kinks[step.out]).ravel()
+            elif step.operation in op.KINKS:
                 a, b = at.args[slots].reshape(2, -1)
                 distance = np.abs(a - b) if step.operation is op.MAX else np.hypot(a, b)
                 self.kinks[step.out] = distance <= args[slots].reshape(2, -1).sum(axis=0)
@@ -44,6 +56,12 @@ class Binding:
     def unheld(self, slopes: Array) -> Array:
         """What remains of each choice's marginal cost after its bounds have held what they can."""
         return np.where(np.where(slopes > 0, self.low, self.high), 0.0, slopes)
+
+
+def _shared_out(weights: Array, known: Array, groups: Array) -> Array:
+    """Weights between 0 and 1, made to add up in each group to what the `known` ones do."""
+    total, due, count = (np.bincount(groups, part)[groups] for part in (weights, known, None))
+    return np.where(total > due, weights * due / total, 1 - (1 - weights) * (count - due) / (count - total))
 
 
 class Marginals:
@@ -64,14 +82,16 @@ class Marginals:
     def _admissible(self, slopes: Array) -> Array:
         """Slopes within their rounding error, but any subgradient on a kink and on the edge of a domain."""
         at, wiring, kinks = self.here.at, self.here.wiring, self.binding.kinks
-        smooth = np.isfinite(at.raw) & ~(wiring.made_by(op.MAX) | kinks)[wiring.node]
+        smooth = np.isfinite(at.raw) & ~(wiring.polyhedral | kinks)[wiring.node]
         result = np.where(smooth, np.where(at.on_edge, slopes, slopes.clip(at.low, at.high)), at.slopes)
         for step, slots in zip(wiring.tape.steps, wiring.slots, strict=True):
-            if kinks[step.out].any():
+            if step.operation in op.KINKS and kinks[step.out].any():
                 a, b = slopes[slots].reshape(2, -1)
                 share, length = a.clip(0, 1), np.maximum(np.hypot(a, b), 1.0)
                 pair = (share, 1 - share) if step.operation is op.MAX else (a / length, b / length)
                 result[slots] = np.where(np.tile(kinks[step.out], 2), np.concatenate(pair), result[slots])
+        if (tied := self.binding.tied.nonzero()[0]).size:
+            result[tied] = _shared_out(slopes[tied].clip(0, 1), at.slopes[tied], wiring.node[tied])
         return result
 
     def allowance(self) -> Array:

@@ -86,30 +86,42 @@ def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marg
     kinks, rows = (binding.kinks & mine).nonzero()[0], (binding.rows & members[game.holder]).nonzero()[0]
     slots, loose = _loose_slopes(last, mine)
     kink, pairs, corners = _corners(last, kinks, turn)
+    ties = _Ties(last, kinks[wiring.ranked[kinks]])
     outputs = wiring.tape.outputs
     columns = [
         outputs.take(here.members + rows),
         wiring.args.take(slots),
         Forms.total([wiring.args.take(pairs[k]) * corners[k] for k in (0, 1)]) - Forms.of(kinks[kink]),
+        ties.columns,
         outputs.take(members.nonzero()[0]).grouped(np.zeros(members.sum(), dtype=np.intp), 1),
     ]
     equations = np.append(choices, kinks)
     whole = at.jacobian(Forms.stack(columns), np.append(np.arange(leeway.size), kinks))
     whole = whole[:, np.append(choices, leeway.size + np.arange(kinks.size))]
-    free = np.full(kinks.size, False)
-    lower = np.concatenate([np.where(game.equality[rows], -np.inf, 0.0), loose[0], np.zeros(kink.size)])
-    upper = np.concatenate([np.full(rows.size, np.inf), loose[1], np.full(kink.size, np.inf)])
+    count, rest = rows.size + slots.size + kink.size, (0, kinks.size)
+    lower = np.concatenate(
+        [np.where(game.equality[rows], -np.inf, 0.0), loose[0], np.zeros(kink.size + len(ties.columns))]
+    )
+    upper = np.concatenate(
+        [np.full(rows.size, np.inf), loose[1], np.full(kink.size + len(ties.columns), np.inf)]
+    )
     slack = np.where(game.equality, 0.0, (-here.rows - here.row_errors).clip(0))[rows]
+    terms, more = last.cost_terms + last.row_terms, (0, len(ties.rows))
     found = balance(
-        whole[:-1].T,
-        whole[[-1]].toarray()[0],
-        (last.cost_terms + last.row_terms)[equations] + np.pad(leeway[choices], (0, kinks.size)) / here.tol,
-        np.pad(here.tol * last.cost_terms[choices] + leeway[choices], (0, kinks.size)),
-        (np.append(binding.low[choices], free), np.append(binding.high[choices], free)),
+        sp.vstack(
+            [whole[:-1].T, ties.rows.relabelled(count + np.arange(len(ties.columns))).matrix(lower.size)]
+        ),
+        np.pad(whole[[-1]].toarray()[0], more),
+        np.append(terms[equations] + np.pad(leeway[choices], rest) / here.tol, terms[ties.entry_of_row]),
+        np.pad(np.pad(here.tol * last.cost_terms[choices] + leeway[choices], rest), more),
+        (
+            np.append(np.pad(binding.low[choices], rest), ties.is_cap),
+            np.pad(np.pad(binding.high[choices], rest), more),
+        ),
         (lower, upper),
         np.pad(np.nan_to_num(slack / here.payoff_sizes[game.holder[rows]]), (0, lower.size - rows.size)),
     )
-    prices, shifts, weights = np.split(found, [rows.size, rows.size + slots.size])
+    prices, shifts, weights, parts = np.split(found, [rows.size, rows.size + slots.size, count])
     multipliers, slopes = last.multipliers.copy(), np.where(mine[wiring.node], at.slopes, last.slopes)
     multipliers[rows] = prices
     slopes[slots] += shifts / last.adjoints[wiring.node[slots]]
@@ -117,7 +129,34 @@ def _improved(last: Marginals, members: Array, leeway: Array, turn: int) -> Marg
     for slot, corner in zip(pairs, corners, strict=True):
         mixed, terms = (sum_by(kink, c * weights, kinks.size)[kink] for c in (corner, np.abs(corner)))
         slopes[slot] = np.where(total > 0, mixed * (np.abs(mixed) > NOISE * terms) / total, slopes[slot])
+    slopes[ties.slots] = ties.weights(parts)
     return Marginals(here, binding, multipliers, slopes)
+
+
+class _Ties:
+    """The subgradients of sums of largest arguments: an unknown for each sum's adjoint, and a part for each tied slot.
+
+    The `rows` say that no part exceeds the adjoint, and that the parts add up to the weight that the ties share.
+    """
+
+    def __init__(self, last: Marginals, entries: Array) -> None:
+        wiring, known, tied = last.here.wiring, last.here.at.slopes, last.binding.tied
+        slots = np.isin(wiring.node, entries).nonzero()[0]
+        self.slots, settled = slots[tied[slots]], slots[~tied[slots]]
+        self._sum, self._known = np.searchsorted(entries, wiring.node[self.slots]), known[self.slots]
+        above = (wiring.args.take(settled) * known[settled]).grouped(
+            np.searchsorted(entries, wiring.node[settled]), entries.size
+        )
+        self.columns = Forms.stack([wiring.args.take(self.slots), above - Forms.of(entries)])
+        parts, adjoints = Forms.of(np.arange(self.slots.size)), Forms.of(self.slots.size + self._sum)
+        totals = (parts - adjoints * self._known).grouped(self._sum, entries.size).merged()
+        self.rows = Forms.stack([adjoints - parts, totals])
+        self.is_cap = np.arange(len(self.rows)) < self.slots.size
+        self.entry_of_row = np.append(entries[self._sum], entries)
+
+    def weights(self, found: Array) -> Array:
+        parts, adjoints = found[: self.slots.size], found[self.slots.size + self._sum]
+        return np.where(adjoints > 0, parts / adjoints, self._known)
 
 
 def _loose_slopes(last: Marginals, mine: Array) -> tuple[Array, Array]:
@@ -128,7 +167,7 @@ def _loose_slopes(last: Marginals, mine: Array) -> tuple[Array, Array]:
     ends = np.sort([adjoints * (at.low - at.slopes), adjoints * (at.high - at.slopes)], axis=0)
     ends[0, at.on_edge] = -np.inf  # the edge of a domain holds like a constraint
     matters = ends[1] - ends[0] > here.tol / 100 * np.abs(adjoints * at.slopes)
-    smooth = (mine & ~wiring.made_by(op.MAX) & ~last.binding.kinks)[wiring.node] & np.isfinite(at.raw)
+    smooth = (mine & ~wiring.polyhedral & ~last.binding.kinks)[wiring.node] & np.isfinite(at.raw)
     slots = (matters & smooth & wiring.moves & (adjoints != 0)).nonzero()[0]
     return slots, ends[:, slots]
 
@@ -141,7 +180,7 @@ def _corners(last: Marginals, kinks: Array, turn: int) -> tuple[Array, Array, Ar
     wiring = last.here.wiring
     pairs = wiring.slots_of(kinks)
     is_norm = wiring.made_by(op.HYPOT)[kinks]
-    maxima, norms = (~is_norm).nonzero()[0].repeat(2), is_norm.nonzero()[0]
+    maxima, norms = wiring.made_by(op.MAX)[kinks].nonzero()[0].repeat(2), is_norm.nonzero()[0]
     circle = np.linspace(-np.pi, np.pi, _CORNERS, endpoint=False)
     heading = np.arctan2(last.slopes[pairs[1, norms]], last.slopes[pairs[0, norms]])
     angles = np.hstack([np.tile(circle, (norms.size, 1)), heading[:, None] + circle / 6.0**turn]).ravel()

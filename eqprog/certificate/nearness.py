@@ -61,10 +61,12 @@ class _Linearised:
         loose[helpers[1:, untied]] = False
         self.lower[helpers[1:, is_norm]], self.upper[helpers[1:, is_norm]] = -1.0, 1.0
         self.above = np.append(binding.low, (loose | ((self.unknowns == 0) & (self.lower == 0)))[count:])
-        self.below = np.pad(binding.high, (0, loose.size - count))
+        self.below = np.append(
+            binding.high, ((self.unknowns == 1) & (self.upper == 1) & (self.lower == 0))[count:]
+        )
 
-        # What lies under the tip of a norm, or has no slope, may move but has no condition.
-        tips = here.wiring.below(binding.kinks & here.wiring.made_by(op.HYPOT))[:count]
+        # What lies under the tip of a norm or a tie in a ranking, or has no slope, may move but has no condition.
+        tips = here.wiring.below(binding.kinks & ~here.wiring.made_by(op.MAX))[:count]
         excused = np.pad(optimality.singular | tips, (0, loose.size - count))
         excused[helpers[:, is_norm & (self.unknowns[helpers[0]] <= moves[helpers[0]])]] = True
         unsure = wiring.above(wiring.opaque | any_by(wiring.node, at.on_edge, tape.size))

@@ -9,7 +9,6 @@ from eqprog.certificate import multipliers
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import Evaluation
 from eqprog.certificate.marginal import Binding, Marginals
-from eqprog.graph import operations as op
 
 _SHAKE = 1e-4  # an opaque atom counts as smooth if its slopes stay put when each choice moves by this share
 
@@ -82,7 +81,7 @@ class Optimality:
         here, at, wiring, count = self.here, self.here.at, self.here.wiring, self.here.point.size
         binding, players = self.nearly, here.problems.is_player
         # A factor that is zero and fixed, or a branch that is not taken, cuts off all that lies below it.
-        cut = (at.raw == 0) & (~wiring.bends | (wiring.made_by(op.MAX) & ~binding.kinks))[wiring.node]
+        cut = (at.raw == 0) & (~wiring.bends | (wiring.polyhedral & ~binding.kinks))[wiring.node]
         in_rows = wiring.entries_of(np.append(np.zeros_like(players), binding.rows))
         in_costs = wiring.entries_of(np.pad(players, (0, here.rows.size)))
         live = wiring.below(in_rows | in_costs, ~cut)
@@ -139,7 +138,7 @@ class Optimality:
         """The choices of failing members under curved rows whose slopes the other rows and the bounds cancel."""
         here, wiring, binding = self.here, self.here.wiring, self.nearly
         rows = here.problems.row_forms
-        bends = wiring.bends & ~wiring.made_by(op.MAX) & ~binding.kinks
+        bends = wiring.bends & ~wiring.polyhedral & ~binding.kinks
         curved = binding.rows & ~here.game.equality & here.by_member(self.failing)[here.game.holder]
         if (curved := curved & rows.any(wiring.above(bends)[rows.col])).any():
             curved = multipliers.cancelled(here, binding, curved)

@@ -11,11 +11,9 @@ from eqprog.certificate.evaluation import Wiring
 from eqprog.convex.convexify import Convexifier
 from eqprog.game.declaration import Declaration
 from eqprog.game.kkt import Conditions
-from eqprog.game.layout import bare
 from eqprog.game.phi import priced, side_by_side, unilateral_by_pairs, unshared
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
-from eqprog.graph.origins import given_shifts, shifts
 from eqprog.graph.tape import Tape
 
 
@@ -28,18 +26,7 @@ class Problems:
     """
 
     def __init__(self, declaration: Declaration, copies: int = 1, at_prices: bool = False) -> None:
-        stated, agents = declaration.game, declaration.agents
-        constraints = [
-            *declaration.shared.values(),
-            *(c for agent in agents for c in agent.constraints.values()),
-        ]
-        formulas = [
-            *(agent.objective for agent in agents),
-            *(side for c in constraints for side in bare(c).args),
-        ]
-        own, given = (
-            find(declaration.lowering, formulas, stated.choices.size) for find in (shifts, given_shifts)
-        )
+        stated, (own, given) = declaration.game, declaration.shifts
         shifted = Forms.stack([own, given])
         self.is_given_shift = np.tile(np.arange(len(shifted)) >= len(own), copies)
         copied, self.origin = unshared(stated)

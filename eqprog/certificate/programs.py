@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.arrays import Array, max_by, sum_by
+from eqprog.deadline import time_left
 
 _ACCURACY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-9}  # near HiGHS's best
 _LARGEST = 1e14  # HiGHS refuses a coefficient from 1e15
@@ -30,9 +31,16 @@ def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tup
     whole.data = np.nan_to_num(whole.data).clip(-_LARGEST, _LARGEST)
     bounds = np.column_stack([np.append(box[0], rows[0]), np.append(box[1], rows[1])])
     program = {"c": np.pad(cost, (0, count)), "A_eq": whole, "b_eq": np.zeros(count), "bounds": bounds}
-    found = linprog(**program, options={**_ACCURACY, "maxiter": PIVOTS * count + _FIRST_STEPS})
+    found = linprog(
+        **program, options={**_ACCURACY, "maxiter": PIVOTS * count + _FIRST_STEPS, "time_limit": time_left()}
+    )
     if found.status == _CYCLED:
-        found = linprog(**program, method="highs-ipm", options={"maxiter": sum(whole.shape) + _FIRST_STEPS})
+        found = linprog(
+            **program,
+            method="highs-ipm",
+            options={"maxiter": sum(whole.shape) + _FIRST_STEPS, "time_limit": time_left()},
+        )
+    time_left()  # a program that was cut short must not pass for one without a solution
     found.x, found.duals = (found.x[: cost.size], found.eqlin.marginals) if found.success else (None, None)
     return found
 

@@ -229,5 +229,5 @@ class Search:
                 constraints=constraints,
                 callback=lambda moves: self.found.offer(placed(moves)),
                 tol=1e-11,
-                options={"maxiter": _DESCENT_STEPS},
+                options={"maxiter": _DESCENT_STEPS} | ({} if constrained else {"maxfun": 2 * _DESCENT_STEPS}),
             )

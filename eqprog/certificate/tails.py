@@ -27,7 +27,8 @@ def tail(marginals: Marginals, members: Array) -> Array:
     """A move further out along a flat tail, for each member of the mask that stands on one. Zero for the others."""
     here, binding = marginals.here, marginals.binding
     free = members[here.game.owner] & ~binding.low & ~binding.high & (here.point != 0)
-    if any(layer.operation not in _PIECEWISE_QUADRATIC for layer in here.convexified.terms.graph.layers):
+    operations = (layer.operation for layer in here.convexified.terms.graph.layers)
+    if any(each not in _PIECEWISE_QUADRATIC and not isinstance(each, op.Largest) for each in operations):
         weights = np.append(members, marginals.multipliers)
         for way in (_STRETCH, -_STRETCH):
             if (move := _flat_part(marginals, weights, way * here.point * free)).any():
@@ -82,6 +83,8 @@ def _bends(here: Candidate, weights: Array, move: Array) -> Array:
     bent = np.abs(end.slopes - start.slopes) > _BENT * np.maximum(np.abs(start.slopes), np.abs(end.slopes))
     # These two never stop bending, even where their slopes have underflowed.
     bent |= wiring.made_by(op.EXP, op.LOG_ADD_EXP)[wiring.node] & (np.abs(end.args - start.args) > 1)
-    entries = any_by(wiring.node, bent, wiring.tape.size) & ~wiring.made_by(*_PIECEWISE_QUADRATIC)
+    entries = (
+        any_by(wiring.node, bent, wiring.tape.size) & ~wiring.made_by(*_PIECEWISE_QUADRATIC) & ~wiring.ranked
+    )
     used = wiring.below(wiring.entries_of(weights != 0), (end.slopes != 0) | ~wiring.kinked[wiring.node])
     return here.by_member(wiring.below(entries & used)[: move.size] & (move != 0))

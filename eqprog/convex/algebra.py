@@ -51,14 +51,17 @@ class Algebra:
             cases = [
                 (args[1].lengths > 0, lambda a, p: terms.exp(self.product(p, self.log(a)))),
                 (
-                    (args[1].const < 0) & (operation is op.POSITIVE_POWER),
+                    (args[1].const < 0) & (operation in op.POSITIVE_POWERS),
                     lambda a, p: self.power(a, p.const, True),
                 ),
             ]
             return by_cases(args, cases, lambda a, p: self.power(a, p.const, False))
         if isinstance(operation, op.Opaque):
-            affine = np.all([terms.is_affine(arg) for arg in args], axis=0)
-            return terms.add(operation, args, np.where(affine, operation.curvature, np.nan))
+            convex, concave = np.array([terms.bends(arg) for arg in args]).transpose(1, 0, 2)
+            known = operation.keeps_curvature(convex.all(axis=0), concave.all(axis=0))
+            size = size_of(*args) if isinstance(operation, op.Largest) else np.ones(len(args[0]))
+            scaled = tuple(arg * (1 / size) for arg in args)
+            return terms.add(operation, scaled, np.where(known, operation.curvature, np.nan)) * size
         rules: dict[op.Operation, object] = {
             op.LOG: self.log,
             op.EXP: terms.exp,

@@ -72,7 +72,12 @@ class _Epigraphs:
     def add(self, layer: Layer) -> None:
         operation, t, args = layer.operation, Forms.of(layer.out), layer.args
         a, b, one = args[0], args[min(1, len(args) - 1)], Forms.constant(np.ones(len(t)))
-        if isinstance(operation, op.Opaque):
+        if isinstance(operation, op.Largest):  # the least of count · level + Σ max(arg − level, 0)
+            each = np.tile(np.arange(len(t)), len(args))
+            level, excess = self.fresh(len(t)), self.fresh(each.size)
+            total = level * operation.count + excess.grouped(each, len(t))
+            self.cones["nonneg"] += [excess, excess + level.take(each) - Forms.stack(args), t - total]
+        elif isinstance(operation, op.Opaque):
             whole = Forms.stack([t, *args])
             self.opaque += [(operation, whole.take(np.arange(k, len(whole), len(t)))) for k in range(len(t))]
         elif operation is op.SUM:

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from eqprog.arrays import Array
 from eqprog.convex.cones import CONES, ConeProgram
+from eqprog.deadline import time_left
 from eqprog.errors import ModelError
 from eqprog.graph.forms import Forms
 
@@ -29,6 +30,7 @@ _FOR_VALUES: dict[str, dict[str, Any]] = {
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
 }
+_TIME_OPTIONS = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,16 @@ class _Compiled:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    self.problem.solve(solver=solver, warm_start=solver == "SCS", **settings)
+                    self.problem.solve(
+                        solver=solver, warm_start=solver == "SCS", **settings, **_time_limit(solver)
+                    )
             except cp.SolverError as error:
                 if "cannot solve this problem" in str(error):
                     raise ModelError(
                         f"{solver} cannot solve this model's subproblems. Use CLARABEL or SCS."
                     ) from None
                 continue
+            time_left()
             if self.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 # SCS's own defaults are far too loose to prove anything.
                 finished = self.problem.status == cp.OPTIMAL and (solver != "SCS" or bool(settings))
@@ -126,6 +131,11 @@ class _Compiled:
             if self.problem.status == cp.INFEASIBLE:
                 return ConeSolution(INFEASIBLE, np.zeros(0), -_dual(self.zero), _dual(self.nonneg))
         return best
+
+
+def _time_limit(solver: str) -> dict[str, float]:
+    option, left = _TIME_OPTIONS.get(solver), time_left()
+    return {option: left} if option and left < np.inf else {}
 
 
 def _dual(constraint: Any) -> Array:
@@ -188,11 +198,18 @@ def _by_clarabel(program: ConeProgram) -> ConeSolution:
         _DEFAULTS["CLARABEL"],
     ):
         settings = clarabel.DefaultSettings()
-        for name, value in {"verbose": False, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, **choices}.items():
+        for name, value in {
+            "verbose": False,
+            "time_limit": time_left(),
+            "tol_gap_rel": 1e-9,
+            "tol_feas": 1e-9,
+            **choices,
+        }.items():
             setattr(settings, name, value)
         result = clarabel.DefaultSolver(
             quadratic, program.slope, matrix, forms.const, cones, settings
         ).solve()
+        time_left()
         status, duals = str(result.status), np.array(result.z)
         found = np.array(result.x), duals[:zero], duals[zero : zero + nonneg]
         if status in ("Solved", "PrimalInfeasible"):

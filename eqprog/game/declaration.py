@@ -20,6 +20,7 @@ from eqprog.graph import leaves
 from eqprog.graph.forms import Forms
 from eqprog.graph.identities import Key, pickled
 from eqprog.graph.lowering import as_rows
+from eqprog.graph.origins import given_shifts, shifts
 from eqprog.language.agents import Agent, Market
 from eqprog.language.labels import Notes, entry_name
 
@@ -108,6 +109,13 @@ class Declaration:
     @cached_property
     def phi(self) -> Game:
         return unilateral(self.game)
+
+    @cached_property
+    def shifts(self) -> tuple[Forms, Forms]:
+        """Each x − K that the modeller wrote, and again those that stand in what is `given`."""
+        sides = (side for _, item, _ in self._all_constraints() for side in bare(item).args)
+        formulas, count = [*(agent.objective for agent in self.agents), *sides], self.layout.size
+        return shifts(self.lowering, formulas, count), given_shifts(self.lowering, formulas, count)
 
     def data(self, changes: Mapping[cp.Parameter, Array] | None = None) -> Array:
         """All the parameters' values in the order of `game.data`: as they are, or as they would be after changes."""
@@ -249,7 +257,10 @@ class Declaration:
         sources = np.searchsorted([first for first, _ in self.lowering.sources], nodes, side="right")
         for source in np.unique(sources):
             part = edges.take(rows := (sources == source).nonzero()[0])
-            name, owners = f"the domain of {self.source_of(nodes[rows[0]])}", self.layout.owner[part.col]
+            name, owners = (
+                f"the domain of {self.source_of(nodes[rows[0]])}",
+                self.layout.owner[part.col[part.col < self.layout.size]],
+            )
             self._state(name, (rows.size,), part, owners, False, agent=None, reported=False)
         return self.statement_count > stated
 

@@ -14,7 +14,7 @@ from eqprog.graph.restrictions import Restriction
 def needs_positive(layer: Layer, exponents: Array) -> Array:
     """The rows of a layer whose first argument may not be negative. `exponents` matter only for a power."""
     if layer.operation in op.POWERS:
-        negative = (exponents < 0) & (layer.operation is op.POSITIVE_POWER)
+        negative = (exponents < 0) & (layer.operation in op.POSITIVE_POWERS)
         return (negative | (exponents != np.round(exponents))).nonzero()[0]
     return np.arange(layer.out.size * (layer.operation in (op.LOG, op.RELATIVE_ENTROPY)))
 
@@ -39,16 +39,32 @@ def domain_edges(game: Game) -> tuple[Forms, Array]:
     if not nodes:
         return Forms.constant([]), NOTHING
     argument = Forms.stack(arguments)
-    single = argument.keep((argument.lengths == 1)[argument.row] & (argument.col < game.choices.size))
+    moving = argument.keep(game.graph.influenced(game.graph.layers, game.choices)[argument.col])
+    single = moving.keep((moving.lengths == 1)[moving.row] & (moving.col < game.choices.size))
     lower, upper = game.bounds(np.zeros(game.data.size), game.limits.values.lengths == 0)
-    edge = -single.const[single.row] / single.val
-    single = single.keep(np.where(single.val > 0, lower[single.col] < edge, upper[single.col] > edge))
+    edge = np.where(argument.lengths > 1, np.nan, -single.const)[single.row] / single.val
+    single = single.keep(~np.where(single.val > 0, lower[single.col] >= edge, upper[single.col] <= edge))
     if single.col.size:
         reach = Reach(game)
         span = len(game.costs) + 1
         mine = np.concatenate(nodes)[single.row] * span + game.owner[single.col] + 1
         single = single.keep(np.isin(mine, reach.entry * span + reach.member + 1))
-    return -argument.take(single.row), np.concatenate(nodes)[single.row]
+    return _as_bounds(argument.take(single.row), single.val), np.concatenate(nodes)[single.row]
+
+
+def _as_bounds(arguments: Forms, factors: Array) -> Forms:
+    """Each argument over the factor of its choice, as a form that is at most zero.
+
+    Lowering has multiplied x − a out. Of the numbers that could have been a, the innermost is sure to be in the domain.
+    """
+    sizes, const = np.abs(factors), arguments.const
+    edge = -const / sizes
+    for _ in range(2):
+        inward = np.nextafter(edge, np.inf)
+        edge = np.where(
+            ((sizes * inward + const <= 0) | (sizes * edge + const < 0)) & (const != 0), inward, edge
+        )
+    return Forms(arguments.row, arguments.col, -arguments.val / sizes[arguments.row], edge)
 
 
 def bound_by(game: Game, restrictions: list[Restriction]) -> list[tuple[Forms, Array]]:

@@ -6,6 +6,7 @@ condition is F(v) = ∇_w Φ(v, v) plus the rows' gradients times their multipli
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,9 @@ from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph, Layer, is_opaque
 from eqprog.graph.tape import Tape
+
+# Tells the active branch of a kink. It only serves as a guess, so it needs no slope.
+_ABOVE = op.Operation("above", lambda a: np.heaviside(a, 0.0), lambda y, a: (0.0,))
 
 
 def _slope(graph: Graph, layer: Layer, position: int) -> Forms:
@@ -45,6 +49,21 @@ def _slope(graph: Graph, layer: Layer, position: int) -> Forms:
     raise AssertionError(f"no derivative is known for {operation.name}")
 
 
+def _is_lifted(layer: Layer) -> bool:
+    return layer.operation in op.KINKS or isinstance(layer.operation, op.Largest)
+
+
+@dataclass(frozen=True, eq=False)
+class _Helpers:
+    """Unknowns that stand for a kink, with their conditions and the values that suit a point."""
+
+    entries: Array
+    conditions: Forms
+    guesses: Forms
+    lower: float = -np.inf
+    upper: float = np.inf
+
+
 class Conditions:
     """`outputs[k]` is the condition of `unknowns[k]`.
 
@@ -54,33 +73,36 @@ class Conditions:
     def __init__(self, game: Game) -> None:
         self.game, self.graph = game, game.graph.branch()
         multipliers = self.graph.inputs(len(game.rows))
-        self._helpers: list[
-            tuple[Array, Forms, float, Forms]
-        ] = []  # entries, conditions, lower bound, guesses
+        self._helpers: list[_Helpers] = []
         self._kinks: list[Array] = []
         self._lifted = np.zeros(game.graph.size, dtype=bool)
         layers = game.graph.schedule([game.outputs])
         moving = game.graph.influenced(layers, game.choices)
-        self.exact = not any(is_opaque(layer) and moving[layer.out].any() for layer in layers)
+        self.exact = not any(
+            is_opaque(layer) and not _is_lifted(layer) and moving[layer.out].any() for layer in layers
+        )
         with np.errstate(all="ignore"):
             reach = Reach(game)
             seeds = Forms.stack([game.weights, Forms.of(multipliers)])
             gradient = reach.gradient(seeds, self._through, self.graph.spread)
             for layer in layers:
-                if layer.operation in op.KINKS:
+                if _is_lifted(layer):
                     self._lift(layer, (moving[layer.out] & ~self._lifted[layer.out]).nonzero()[0], -1)
         self.movable = reach.own.lengths[len(game.costs) :] > 0  # of each row, by its holder
-        self.unknowns = join([game.choices, multipliers, *(helper[0] for helper in self._helpers)])
-        self.outputs = Forms.stack([gradient, -game.rows, *(helper[1] for helper in self._helpers)])
-        self.tape = Tape(self.graph, self.outputs, self.unknowns, game.data)
+        self.unknowns = join([game.choices, multipliers, *(helper.entries for helper in self._helpers)])
+        self.outputs = Forms.stack([gradient, -game.rows, *(helper.conditions for helper in self._helpers)])
+        self.tape = Tape(self.graph, self.outputs, self.unknowns, game.data, closed=False)
         self.multipliers = slice(game.choices.size, game.choices.size + len(game.rows))
         self.has_kinks = bool(self._helpers)
 
     def bounds(self, data: Array) -> tuple[Array, Array]:
         lower, upper = self.game.bounds(data)
-        floors = [np.full(entries.size, floor) for entries, _, floor, _ in self._helpers]
-        lower = np.concatenate([lower, np.where(self.game.equality, -np.inf, 0.0), *floors])
-        return lower, np.append(upper, np.full(lower.size - upper.size, np.inf))
+        rows = np.where(self.game.equality, -np.inf, 0.0)
+        floors = (np.full(helper.entries.size, helper.lower) for helper in self._helpers)
+        caps = (np.full(helper.entries.size, helper.upper) for helper in self._helpers)
+        return np.concatenate([lower, rows, *floors]), np.concatenate(
+            [upper, np.full(rows.size, np.inf), *caps]
+        )
 
     def complete(self, point: Array, multipliers: Array, data: Array) -> Array:
         """All the unknowns, with the helpers at the values that suit a point."""
@@ -97,12 +119,12 @@ class Conditions:
 
     @cached_property
     def _guesses(self) -> Tape:
-        guesses = Forms.stack([helper[3] for helper in self._helpers])
+        guesses = Forms.stack([helper.guesses for helper in self._helpers])
         return Tape(self.graph, guesses, self.game.choices, self.game.data)
 
     def _through(self, part: PairLayer, adjoints: Forms) -> Iterator[tuple[Forms, Forms]]:
         """The adjoints of a layer's arguments, as formulas."""
-        lifted = self._lift(part.layer, part.rows, part.pairs) if part.layer.operation in op.KINKS else None
+        lifted = self._lift(part.layer, part.rows, part.pairs) if _is_lifted(part.layer) else None
         for position, own in enumerate(part.own):
             if (used := own.lengths.nonzero()[0]).size:
                 slope = lifted[position].take(used) if lifted else self._pair_slope(part, position, used)
@@ -117,33 +139,62 @@ class Conditions:
         distinct, again = np.unique(rows, return_inverse=True)
         return self.graph.spread(_slope(self.graph, layer.select(distinct), position), again)
 
-    def _lift(self, layer: Layer, rows: Array, pairs: Array | int) -> tuple[Forms, Forms]:
-        """Make unknowns of a kink's value and of its two slopes, and return the slopes.
+    def _lift(self, layer: Layer, rows: Array, pairs: Array | int) -> list[Forms]:
+        """Make unknowns of a kink's value and of its slopes, and return the slopes.
 
         A kink is the optimum of a small convex program, so these are that program's own conditions. Each member
         gets its own slopes: at a shared kink, players may rest on different subgradients.
         """
-        graph, nodes = self.graph, layer.out[rows]
+        graph, nodes, operation = self.graph, layer.out[rows], layer.operation
         first = np.diff(rows, prepend=-1) > 0
         values = nodes.copy()
         values[~first] = graph.inputs(int((~first).sum()))
         self._lifted[nodes] = True
-        entries = graph.inputs(rows.size), graph.inputs(rows.size)
-        value, slopes = Forms.of(values), (Forms.of(entries[0]), Forms.of(entries[1]))
+        entries = graph.inputs(len(layer.args) * rows.size).reshape(len(layer.args), -1)
+        value, node, slopes = Forms.of(values), Forms.of(nodes), [Forms.of(row) for row in entries]
         if not rows.size:
             return slopes
         args = [graph.spread(arg, rows) for arg in layer.args]
-        self._kinks.append(
-            np.array(np.broadcast_arrays(pairs, layer.operation is op.HYPOT, values, *entries))
-        )
-        if layer.operation is op.MAX:
-            self._helpers.append((values, -(slopes[0] + slopes[1]) + 1.0, -np.inf, Forms.of(nodes)))
-            for unknown, arg in zip(entries, args, strict=True):
-                self._helpers.append((unknown, value - arg, 0.0, Forms.constant(np.full(rows.size, 0.5))))
+        if isinstance(operation, op.Largest):
+            self._lift_largest(operation, values, node, entries.ravel(), args)
+            return slopes
+        self._kinks.append(np.array(np.broadcast_arrays(pairs, operation is op.HYPOT, values, *entries)))
+        if operation is op.MAX:
+            self._helpers.append(_Helpers(values, -(slopes[0] + slopes[1]) + 1.0, node))
+            for unknown, arg, other in zip(entries, args, args[::-1], strict=True):
+                self._helpers.append(
+                    _Helpers(
+                        unknown,
+                        value - arg,
+                        (graph.apply(_ABOVE, arg - other) - graph.apply(_ABOVE, other - arg) + 1.0) * 0.5,
+                        0.0,
+                    )
+                )
         else:
             length = graph.power(slopes[0], 2.0) + graph.power(slopes[1], 2.0)
-            self._helpers.append((values, length * -0.5 + 0.5, 0.0, Forms.of(nodes)))
+            self._helpers.append(_Helpers(values, length * -0.5 + 0.5, node, 0.0))
             for unknown, slope, arg in zip(entries, slopes, args, strict=True):
-                guess = graph.times(arg, graph.power(Forms.of(nodes), -1.0))
-                self._helpers.append((unknown, graph.times(value, slope) - arg, -np.inf, guess))
+                guess = graph.times(arg, graph.power(node, -1.0))
+                self._helpers.append(_Helpers(unknown, graph.times(value, slope) - arg, guess))
         return slopes
+
+    def _lift_largest(
+        self, largest: op.Largest, values: Array, node: Forms, weights: Array, args: list[Forms]
+    ) -> None:
+        """Weights between 0 and 1 add up to the count. They are 1 above some level, and 0 below it."""
+        graph, size = self.graph, values.size
+        levels, each, terms = graph.inputs(size), np.tile(np.arange(size), len(args)), Forms.stack(args)
+        level = graph.apply(op.Operation("level", largest.level, lambda y, *a: (0.0,) * len(a)), *args)
+        above, below = (graph.apply(_ABOVE, (terms - level.take(each)) * sign) for sign in (1.0, -1.0))
+        tied = -above - below + 1.0
+        share = graph.times(
+            -above.grouped(each, size) + largest.count, graph.power(tied.grouped(each, size), -1.0)
+        )
+        total = graph.times(Forms.of(weights), terms).grouped(each, size)
+        self._helpers += [
+            _Helpers(values, Forms.of(values) - total, node),
+            _Helpers(levels, -Forms.of(weights).grouped(each, size) + largest.count, level),
+            _Helpers(
+                weights, Forms.of(levels[each]) - terms, above + graph.times(tied, share.take(each)), 0.0, 1.0
+            ),
+        ]

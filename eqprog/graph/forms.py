@@ -202,6 +202,10 @@ class FormTable:
         self._col[self._used : end], self._val[self._used : end] = forms.col, forms.val
         self._used = end
 
+    @property
+    def constants(self) -> Array:
+        return self._const
+
     def read(self, entries: Array) -> Forms:
         row, terms = ranges(self._start[entries], self._length[entries])
         return Forms(row, self._col[terms], self._val[terms], self._const[entries])

@@ -98,7 +98,7 @@ def _power(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
 
 
 def _quad_over_lin(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
-    groups, below = groups_of(node), graph.power(as_forms(operands[1]), -1.0, op.POSITIVE_POWER)
+    groups, below = groups_of(node), graph.power(as_forms(operands[1]), -1.0, op.SCALE_POWER)
     squares = graph.power(as_forms(operands[0]), 2.0)
     return graph.times(squares, graph.spread(below, np.zeros_like(groups))).grouped(groups, node.size)
 

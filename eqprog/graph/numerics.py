@@ -103,6 +103,12 @@ def _sum_largest(node: Any, argument: Array) -> Array:
     return rows[:, weights > 0] @ weights[weights > 0]
 
 
+def _quad_over_lin(node: Any, argument: Array, divisor: Array) -> Array:
+    """Closed at the origin, as its cone is."""
+    squares = (slices(node, argument) ** 2).sum(axis=1)
+    return np.where((squares == 0) & (divisor.item() == 0), 0.0, squares / divisor.item())
+
+
 def _of_matrices(node: Any, *arguments: Array) -> Array:
     values, _ = matrix_function(node, np.hstack([argument.reshape(node.size, -1) for argument in arguments]))
     if (position := tied_argument(node)) is not None:
@@ -122,6 +128,7 @@ _FORMULAS: dict[type, Callable[..., Array]] = {
     norm1: lambda node, argument: np.abs(slices(node, argument)).sum(axis=1),
     norm_inf: lambda node, argument: np.abs(slices(node, argument)).max(axis=1, initial=0.0),
     GeoMean: _geo_mean,
+    cp.quad_over_lin: _quad_over_lin,
     cp.sum_largest: _sum_largest,
     cp.gmatmul: lambda node, base, exponents: np.exp(exponents @ np.log(base)),
     **dict.fromkeys(MATRIX_ATOMS, _of_matrices),

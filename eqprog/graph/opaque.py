@@ -27,12 +27,13 @@ def opaque_entries(
     forms: Forms,
     grid: Array,
     function: Callable[[Array], tuple[Array, Array]],
-    build: Callable[[Any], Any],
-    curvature: float,
+    *facts: Any,
+    kind: type[Opaque] = Opaque,
 ) -> Forms:
     """An entry for each row of `grid`, which holds the positions of its arguments in `forms`.
 
-    `function` takes a row of arguments for each entry, and gives its value and a row of slopes.
+    `function` takes a row of arguments for each entry, and gives its value and a row of slopes. The `facts` are the
+    other fields of that `kind` of operation.
     """
 
     def value(*args: Array) -> Array:
@@ -41,7 +42,7 @@ def opaque_entries(
     def slopes(_: Array, *args: Array) -> tuple[Array, ...]:
         return tuple(function(np.stack(args, axis=1))[1].T)
 
-    return graph.apply(Opaque(name, value, slopes, build, curvature), *map(forms.take, grid.T))
+    return graph.apply(kind(name, value, slopes, *facts), *map(forms.take, grid.T))
 
 
 def symmetric_part(matrices: Any) -> Any:
@@ -133,13 +134,16 @@ def lower_foreign(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
             "concave. Restate the term with sums, products, powers, exp, log, abs, max or norms."
         )
 
+    rises, falls = (all(map(holds, varying)) for holds in (node.is_incr, node.is_decr))
+    trend = 1.0 if rises else -1.0 if falls else 0.0
+
     def entry(k: int) -> Forms:
         def function(points: Array) -> tuple[Array, Array]:
             found = np.array([_ask_cvxpy(expression[k], probe, point) for point in points])
             return found[:, 0], found[:, 1:]
 
         grid, name = np.arange(len(forms))[None], type(node).__name__
-        return opaque_entries(graph, name, forms, grid, function, lambda e: whole(e)[k], curvature)
+        return opaque_entries(graph, name, forms, grid, function, lambda e: whole(e)[k], curvature, trend)
 
     return Forms.stack([entry(k) for k in range(node.size)])
 

@@ -10,7 +10,7 @@ from scipy import special
 from eqprog.arrays import Array
 
 # Below this exponent exp() would soon round to zero, and a flat tail would pass for a stationary point.
-_LEAST_EXPONENT = -600.0
+LEAST_EXPONENT = -600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,9 @@ POWER = Operation("power", np.power, _power_slopes)
 POSITIVE_POWER = Operation(
     "positive power", lambda a, p: np.where((a < 0) & (p < 0), np.nan, a**p), _power_slopes
 )
-EXP = Operation("exp", lambda a: np.exp(np.maximum(a, _LEAST_EXPONENT)), lambda y, a: (y,))
+# The same for the scale of a perspective, as y in x² / y. Zero times its pole is zero, which closes the function.
+SCALE_POWER = Operation("power of a scale", POSITIVE_POWER.value, _power_slopes)
+EXP = Operation("exp", lambda a: np.exp(np.maximum(a, LEAST_EXPONENT)), lambda y, a: (y,))
 LOG = Operation("log", np.log, lambda y, a: (1 / a,))
 LOG_ADD_EXP = Operation("log add exp", np.logaddexp, lambda y, a, b: (np.exp(a - y), np.exp(b - y)))
 RELATIVE_ENTROPY = Operation(
@@ -57,7 +59,8 @@ MAX = Operation("max", np.maximum, _max_slopes)
 HYPOT = Operation("hypot", np.hypot, lambda y, a, b: (a / y, b / y))
 
 KINKS = (MAX, HYPOT)
-POWERS = (POWER, POSITIVE_POWER)
+POSITIVE_POWERS = (POSITIVE_POWER, SCALE_POWER)
+POWERS = (POWER, *POSITIVE_POWERS)
 
 # These three occur only once a subproblem has been rewritten to show its convexity.
 SQUARE = Operation("square", np.square, lambda y, a: (2 * a,))
@@ -82,3 +85,20 @@ class Opaque(Operation):
 
     build: Callable[[Any], Any]
     curvature: float  # 1 if convex, -1 if concave, NaN if neither
+    trend: float = 0.0  # 1 if it rises with every argument, -1 if it falls, and else 0
+
+    def keeps_curvature(self, convex: Array, concave: Array) -> Array:
+        """Where it has its own curvature, given where all its arguments are convex and where all are concave."""
+        bend = self.curvature * self.trend
+        return (convex | (bend < 0)) & (concave | (bend > 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Largest(Opaque):
+    """The sum of the `count` largest arguments. As the optimum of a linear program, it has known slopes at ties."""
+
+    count: float = 1.0
+
+    def level(self, *args: Array) -> Array:
+        """The least argument that counts."""
+        return np.sort(args, axis=0)[-int(np.ceil(self.count))]

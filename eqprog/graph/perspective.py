@@ -89,7 +89,7 @@ class _Scaling:
             return graph.times(self.of(a), b) if first else graph.times(a, self.of(b))
         if operation in op.POWERS and not last:
             return graph.times(
-                graph.power(self.of(a), b, operation), graph.power(s, -b + 1.0, op.POSITIVE_POWER)
+                graph.power(self.of(a), b, operation), graph.power(s, -b + 1.0, op.SCALE_POWER)
             )
-        inverse = graph.power(s, -1.0, op.POSITIVE_POWER)
+        inverse = graph.power(s, -1.0, op.SCALE_POWER)
         return graph.times(s, graph.apply(operation, *(graph.times(self.of(arg), inverse) for arg in args)))

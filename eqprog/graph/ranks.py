@@ -10,56 +10,39 @@ from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph
 from eqprog.graph.linear import Operand, Rule, as_forms, positions
-from eqprog.graph.nonlinear import running
 from eqprog.graph.numerics import slices
 from eqprog.graph.opaque import function_of_data, opaque_entries
 from eqprog.graph.spectra import top_weights
 
-# Summing the k largest of n entries takes about 2nk maxima, nested k log n deep. Beyond this nk it is opaque.
-_MOST_SPELLED = 500
 
-
-def _by_maxima(graph: Graph, forms: Forms, grid: Array, count: int) -> Forms:
-    """The best sum of j entries up to some place is the running maximum of: an entry, plus the best j − 1 before it."""
-    rows, places = len(grid), grid.shape[1] - count + 1
-    best = Forms.constant(np.zeros(rows * places))
-    for j in range(count):
-        best = running(op.MAX, graph, best + forms.take(grid[:, j : j + places].T.ravel()), places)
-    return best.take(np.arange(len(best) - rows, len(best)))
-
-
-def _largest(graph: Graph, forms: Forms, grid: Array, count: float, curved: bool) -> Forms:
-    """For each row of positions in `forms`, the sum of the `count` largest.
-
-    The graph proves an opaque term convex only in affine arguments. So `curved` ones are spelled out with maxima.
-    """
+def _largest(graph: Graph, forms: Forms, grid: Array, count: float) -> Forms:
+    """For each row of positions in `forms`, the sum of the `count` largest."""
     length = grid.shape[1]
     if count >= length:
         return forms.take(grid.ravel()).grouped(np.arange(len(grid)).repeat(length), len(grid))
-    if curved and length * count <= _MOST_SPELLED:
-        whole, part = int(count), count % 1
-        below = _by_maxima(graph, forms, grid, whole)
-        return below * (1 - part) + _by_maxima(graph, forms, grid, whole + 1) * part if part else below
     weights = top_weights(length, count)
 
     def function(points: Array) -> tuple[Array, Array]:
         slopes = weights[points.argsort(axis=1).argsort(axis=1)]
         return (slopes * points).sum(axis=1), slopes
 
+    def build(entries: Any) -> Any:
+        return cp.sum_largest(entries, count)
+
     return opaque_entries(
-        graph, "sum_largest", forms, grid, function, lambda e: cp.sum_largest(e, count), 1.0
+        graph, "sum_largest", forms, grid, function, build, 1.0, 1.0, count, kind=op.Largest
     )
 
 
 def _sum_largest(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     grid = slices(node, positions(node.args[0]))
-    return _largest(graph, operands[0], grid, node.k, not node.args[0].is_affine())
+    return _largest(graph, operands[0], grid, node.k)
 
 
 def _dotsort(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     """With weights w₁ ≥ w₂ ≥ …, it is the sum over k of (wₖ − wₖ₊₁) × the sum of the k largest entries."""
     forms, weights = map(as_forms, operands)
-    length, curved = len(forms), not node.args[0].is_affine()
+    length = len(forms)
 
     def drops(stated: Array) -> Array:
         descending = np.sort(np.pad(stated, (0, length - stated.size)))[::-1]
@@ -70,7 +53,7 @@ def _dotsort(graph: Graph, node: Any, operands: list[Operand]) -> Forms:
     else:
         factors = Forms.constant(drops(weights.const))
     used = ((factors.lengths > 0) | (factors.const != 0)).nonzero()[0]
-    sums = Forms.stack([_largest(graph, forms, np.arange(length)[None], k + 1, curved) for k in used])
+    sums = Forms.stack([_largest(graph, forms, np.arange(length)[None], k + 1) for k in used])
     return graph.times(factors.take(used), sums).grouped(np.zeros_like(used), 1)
 
 

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from eqprog.arrays import Array, join, sum_by
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph, Layer, worth_naming
-from eqprog.graph.operations import GIVEN, PRODUCT, SUM, Operation
+from eqprog.graph.operations import GIVEN, PRODUCT, SCALE_POWER, SUM, Operation
 
 _DENSE_CELLS = 40_000  # up to here dense algebra beats the overhead of sparse matrices
 _LONGEST_CHAIN = 8
@@ -65,9 +65,19 @@ class Tape:
 
     An entry on which many others depend and which itself depends on many, such as a market's total, would
     make the Jacobian dense. It is `kept` instead: it gets a column, and a row that defines it.
+
+    A perspective is `closed`: it is zero at its origin. Its slopes have no such limit.
     """
 
-    def __init__(self, graph: Graph, outputs: Forms, unknowns: Array, data: Array, keep: bool = True) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        outputs: Forms,
+        unknowns: Array,
+        data: Array,
+        keep: bool = True,
+        closed: bool = True,
+    ) -> None:
         inputs = np.concatenate([unknowns, data])
         self.layers: list[Layer] = graph.schedule([outputs], inputs)
         self.order = join([inputs, *(layer.out for layer in self.layers)])
@@ -81,7 +91,7 @@ class Tape:
             first += layer.out.size
         self._outputs = _Product(outputs.relabelled(position), self.size)
         self.outputs = self._outputs.forms
-        self._keep = keep
+        self._keep, self._closed = keep, closed
 
     def run(self, unknowns: Array, data: Array) -> Trace:
         entries = np.empty(self.size)
@@ -122,9 +132,23 @@ class Tape:
                 forms = step.args.forms
                 zero = (args[-1] == 0) & ~forms.any((self.varies & ~vanishes)[forms.col]).reshape(2, -1)
                 vanishes[step.out] = zero.any(axis=0)
-                value = np.where(vanishes[step.out] & ~np.isnan(args[-1]).any(axis=0), 0.0, value)
+                absent = vanishes[step.out] | self.closes(step, args[-1])
+                value = np.where(absent & ~np.isnan(args[-1]).any(axis=0), 0.0, value)
             entries[step.out] = value
         return Trace(entries, args, self._outputs(entries))
+
+    def closes(self, step: Step, args: Array) -> Array:
+        """Which products of a step are those of a perspective at its origin."""
+        forms = step.args.forms
+        poles = np.isinf(args) & forms.any(self._scales[forms.col]).reshape(2, -1)
+        return (poles & (args[::-1] == 0)).any(axis=0)
+
+    @cached_property
+    def _scales(self) -> Array:
+        scales = np.zeros(self.size, dtype=bool)
+        for step in self.steps:
+            scales[step.out] = self._closed and step.operation is SCALE_POWER
+        return scales
 
     def magnitudes(self, trace: Trace) -> Array:
         """The sum of each output's terms, all taken positive."""

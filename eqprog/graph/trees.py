@@ -145,13 +145,14 @@ class _Evaluation:
         return result if np.isfinite(result).all() else self._with_care(node, args, result)
 
     def _perspective(self, node: Any, scale: float) -> Array:
-        """s · f(x / s). At s = 0 it is the recession function, if that was given."""
+        """s · f(x / s). At s = 0 it is the recession function, if that was given, and zero at the origin."""
         if scale > 0:
             shrunk = {variable.id: self.values[variable.id] / scale for variable in node.args[1:]}
             return scale * evaluate([node.f], {**self.values, **shrunk})[0].reshape(node.shape)
         if scale == 0 and node.f_recession is not None:
             return evaluate([node.f_recession], self.values)[0].reshape(node.shape)
-        return np.full(node.shape, np.nan)
+        at_origin = scale == 0 and not any(np.any(self.values[variable.id]) for variable in node.args[1:])
+        return np.full(node.shape, 0.0 if at_origin else np.nan)
 
     def _with_care(self, node: Any, args: list[Any], result: Array) -> Array:
         """Settle the entries of a result that are not finite."""

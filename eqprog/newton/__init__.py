@@ -1,1 +1,1 @@
-"""Newton's method on the KKT conditions: scaling, starts, linear systems, the interior point and the homotopy."""
+"""Newton's method on the KKT conditions: sizes, starts, linear systems, and the attempts of a search."""

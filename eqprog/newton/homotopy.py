@@ -12,6 +12,8 @@ from eqprog.newton.active_set import Tick, finish
 from eqprog.newton.linear import HELD, Singular, Solve
 from eqprog.newton.system import RUNAWAY, Point
 
+_STEPS = 1000
+
 
 def _softplus(a: Array, mu: float) -> tuple[Array, Array, Array]:
     """The positive s with s(s − a) = mu, and its slopes in a and in mu."""
@@ -113,7 +115,7 @@ def _weights(position: Array) -> Array:
     return np.append(1 / np.hypot(1.0, position[:-1]), 0.5)
 
 
-def follow_path(start: Point, tol: float, tick: Tick, steps: int = 600) -> Point | None:
+def follow_path(start: Point, tol: float, tick: Tick) -> Point | None:
     """A solution at the end of the path that begins at `start`, or None if the path is lost."""
     path = _Path(start)
     upward = np.append(np.zeros(path.centre.size), 1.0)
@@ -127,7 +129,7 @@ def follow_path(start: Point, tol: float, tick: Tick, steps: int = 600) -> Point
             return None
         position, point, direction, _ = found
         length, next_finish, waited = 0.3, 5.0, 0
-        for _ in range(steps):
+        for _ in range(_STEPS):
             # Very late, or in very short steps, the path has only rounding or a singularity to follow.
             waited += position[-1] > 10 or length < 1e-3
             if waited > 100:

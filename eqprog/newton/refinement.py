@@ -7,6 +7,7 @@ although the method takes it for a solution.
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.deadline import time_left
 from eqprog.newton.linear import HELD, Singular
 from eqprog.newton.system import Point
 
@@ -29,6 +30,7 @@ def refine(point: Point, lengths: Array, frozen: Array) -> Point:
     step = np.zeros(frozen.size)
     held = frozen | _pressed(point)
     for _ in range(_STEPS):
+        time_left()
         point = point.equilibrated(lengths)
         system, unknowns = point.system, point.unknowns
         try:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eqprog.arrays import Array
+from eqprog.deadline import LimitReached, time_left
 from eqprog.newton.system import Point, System
 
 
@@ -62,26 +63,17 @@ class History:
         return {"v": self.v, "p": self.p, "residual": self.residual}[name]
 
 
-class Stopped(Exception):
-    """A method gave up. The message says why."""
-
-
-class LimitReached(Stopped):
-    """It was the user's limit on iterations or time."""
-
-
 class Run:
     def __init__(
         self,
         shared: Array,
         max_iter: int | None,
-        time_limit: float | None,
         record: bool,
         callback: Callable[[Progress], object] | None,
         verbose: bool,
     ) -> None:
         self._shared, self._callback, self._verbose = shared, callback, verbose
-        self.max_iter, self._time_limit = max_iter, time_limit
+        self.max_iter = max_iter
         self._rows: list[Progress] | None = [] if record else None
         self._began, self._shown = time.perf_counter(), -np.inf
         self._last: Iterate | None = None
@@ -110,7 +102,7 @@ class Run:
         if self.max_iter is not None and self.iterations >= self.max_iter:
             raise LimitReached(f"it reached max_iter={self.max_iter}. Raise max_iter, or leave it out")
         if self.iterations:
-            self.check_time()
+            time_left()
         self.iterations += 1
         progress = self._note(iterate)
         if self._callback is not None and progress is not None:
@@ -120,10 +112,6 @@ class Run:
         """Make sure that the history ends with the answer."""
         if self._last is not None and not np.array_equal(self._last.point, iterate.point):
             self.record(iterate)
-
-    def check_time(self, _: object = None) -> None:
-        if self._time_limit is not None and self.seconds > self._time_limit:
-            raise LimitReached(f"it reached time_limit={self._time_limit:g} seconds. Allow more time")
 
     def say(self, text: str) -> None:
         if self._verbose:

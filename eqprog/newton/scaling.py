@@ -6,16 +6,19 @@ A change of units shifts the solution by exactly that change, so what is measure
 """
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, cg, lsqr
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import Array, max_by, sum_by
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
 from eqprog.graph.tape import Step, Tape
 
-_BOUND_WEIGHT = 0.3  # a bound is often far from the answer, so it counts for less than a term
+_BOUND_WEIGHT = 0.03  # a bound is often far from the answer, so it counts for less than a term
 _SAMPLE = 24  # how many terms of a dense row or column are enough to tell its size
 _OUTLIER = 4.0  # a wish that is missed by more than this, in logarithms, is given less weight
+# A power with a smaller exponent stays near 1 whatever its base. To make it equal the terms beside it, as in CES near
+# an elasticity of 1, the base would have to be absurd. So a sum of such powers counts as their geometric mean.
+_SLUGGISH = 0.15
 _PURE = (
     op.EXP,
     op.HUBER,
@@ -40,33 +43,49 @@ class _Analysis:
         self._alive = tape.varies & (trace.entries != 0)
         self._fixed = np.where(tape.varies, 0.0, trace.entries)
         self.count, self.logs = tape.unknowns, FormTable()
+        self._sluggish = np.zeros(tape.size, dtype=bool)
         self._wishes: list[tuple[Forms, Array, Array]] = []
         self.logs.write(np.arange(tape.inputs), Forms.of(np.arange(tape.unknowns)).padded(tape.inputs))
         for step, values in zip(tape.steps, trace.args, strict=True):
             entries = np.arange(step.out.start, step.out.stop)
+            if step.operation in op.POWERS:
+                self._sluggish[step.out] = np.abs(values[1]) < _SLUGGISH
+            elif step.operation is op.SUM and self._sluggish.any():
+                forms = step.args.forms
+                self._sluggish[step.out] = ~forms.any(self._alive[forms.col] & ~self._sluggish[forms.col])
             moving = tape.varies[step.out].any()
             self.logs.write(
                 entries, self._node(step, values) if moving else Forms.constant(np.zeros(step.size))
             )
-        self.outputs = self._sums(tape.outputs, limits)
+        self.outputs = self._sums(tape.outputs, limits, vanish=True)
         self.room = np.where(limits, tape.outputs.at(self._fixed), 0.0)
 
     def wish(self, misses: Forms, weight: Array | float, kind: Array | int = _EQUAL) -> None:
         if len(misses):
             self._wishes.append((misses, np.full(len(misses), weight), np.full(len(misses), kind)))
 
-    def _sums(self, sums: Forms, limits: Array) -> Forms:
-        """The size of each form. Those marked as `limits` need only be at least zero."""
+    @property
+    def wishes(self) -> Forms:
+        return Forms.stack([wish[0] for wish in self._wishes])
+
+    def _sums(self, sums: Forms, limits: Array, vanish: bool = False) -> Forms:
+        """The size of each form. The `limits` need only be at least zero, and the others may have to `vanish`."""
         const = sums.at(self._fixed)
         has_const = np.isfinite(const) & (const != 0)
         level = np.log(np.where(has_const, np.abs(const), 1.0))
         side = np.where(limits & (const > 0), 1.0, -1.0)
         terms = sums.keep(self._alive[sums.col] & (sums.val != 0))
+        sluggish = np.zeros(len(terms), dtype=bool)
+        if self._sluggish.any():
+            unlike = ~self._sluggish[terms.col] | (terms.val * const[terms.row] < 0)
+            sluggish = (terms.lengths > 0) & ~terms.any(unlike)
+            means, terms = terms.split(sluggish[terms.row])
         several = terms.lengths > 1
         # Many terms of one sign add up to a multiple of each; of mixed signs, to the root of that multiple.
         multiple = np.maximum(
             np.abs(sum_by(terms.row, np.sign(terms.val), len(terms))), np.sqrt(terms.lengths)
         )
+        opposed = vanish & ~terms.any(terms.val * const[terms.row] > 0)  # then no term can cancel another
         terms = _sample(terms)
         sizes = self.logs.read(terms.col) + np.log(np.abs(terms.val) * multiple[terms.row])
 
@@ -88,8 +107,14 @@ class _Analysis:
             weights = terms.lengths[terms.row[many]] ** -0.25
             self.wish(sizes.take(many) - Forms.of(unknown[terms.row[many]]), weights, _TERM)
             misses = (Forms.of(unknown[anchored]) - level[anchored]) * side[anchored]
-            self.wish(misses, 1.0, np.where(limits[anchored], _LIMIT, _TERM))
+            self.wish(misses, 1.0, np.select([limits, opposed], [_LIMIT, _EQUAL], _TERM)[anchored])
             result += Forms.of(unknown[several]).grouped(several.nonzero()[0], len(sums))
+        if sluggish.any():
+            totals = np.abs(const) + means.absolute_at(np.ones(self._alive.size))
+            shares = Forms(
+                means.row, means.col, np.abs(means.val) / totals[means.row], np.log(totals.clip(1e-300))
+            )
+            result = result * (1.0 - sluggish) + self.logs.substitute(shares) * (1.0 * sluggish)
         return result
 
     def _node(self, step: Step, values: Array) -> Forms:
@@ -109,7 +134,7 @@ class _Analysis:
         """Least squares, repeated with less weight on the wishes that are missed by far."""
         if not self._wishes:
             return np.zeros(self.count)
-        wishes = Forms.stack([wish[0] for wish in self._wishes])
+        wishes = self.wishes
         weights, kinds = (np.concatenate([wish[k] for wish in self._wishes]) for k in (1, 2))
         found = _least_squares(wishes * weights, np.zeros(self.count))
         misses = wishes.at(found)
@@ -154,6 +179,21 @@ def _least_squares(wishes: Forms, start: Array) -> Array:
     return scale * cg(scaled, right, start / scale, rtol=0, atol=accuracy, maxiter=500)[0]
 
 
+def degrees(tape: Tape, data: Array, fixed: Array, guess: Array) -> Array:
+    """The powers of one factor by which the unknowns can be scaled while all terms of each sum keep their proportions.
+
+    They are those nearest to the `guess`, and zero if there are none. The unknowns of a mask are `fixed`.
+    """
+    analysis = _Analysis(tape, data, np.zeros(tape.unknowns, dtype=bool))
+    analysis.wish(Forms.of(fixed.nonzero()[0]), 1.0)
+    wishes, start = analysis.wishes.matrix(analysis.count), np.pad(guess, (0, analysis.count - guess.size))
+    found = (start - lsqr(wishes, wishes @ start, atol=1e-12, btol=1e-12, iter_lim=5000)[0])[: guess.size]
+    # The analysis samples long sums and takes logarithms lightly. But a homogeneous output scales alike everywhere.
+    points = 1 + np.random.default_rng(0).random((2, guess.size)) / 7
+    before, after = (tape.run_many(points * factor**found, data) for factor in (1.0, 2.0))
+    return found * np.allclose(before[0] * after[1], before[1] * after[0], rtol=1e-5, atol=0)
+
+
 def typical_sizes(tape: Tape, data: Array, lower: Array, upper: Array, limits: Array) -> tuple[Array, Array]:
     """The sizes of the entries behind the Jacobian's columns, and of the outputs.
 
@@ -169,4 +209,14 @@ def typical_sizes(tape: Tape, data: Array, lower: Array, upper: Array, limits: A
     columns, outputs = (
         np.exp(f.at(found).clip(-300, 300)) for f in (analysis.logs.read(tape.columns), analysis.outputs)
     )
+    columns[: lower.size] = np.minimum(
+        columns[: lower.size], _shares_of_room(tape.outputs, analysis.room, lower)
+    )
     return columns, np.fmax(outputs, analysis.room / 10)
+
+
+def _shares_of_room(outputs: Forms, room: Array, lower: Array) -> Array:
+    """The most that each unknown can take under a limit on a sum of unknowns that are never negative."""
+    takes = (outputs.val < 0) & np.append(lower >= 0, False)[outputs.col.clip(max=lower.size)]
+    sums = outputs.keep(((room > 0) & ~outputs.any(~takes))[outputs.row])
+    return 1 / max_by(sums.col, -sums.val / room[sums.row], lower.size)

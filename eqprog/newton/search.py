@@ -1,8 +1,9 @@
 """Where to look for a solution of a system, and by which means, in order of cost."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,91 +11,166 @@ from eqprog.arrays import Array
 from eqprog.newton.active_set import Tick, finish, pressed
 from eqprog.newton.homotopy import follow_path
 from eqprog.newton.interior import interior_point
-from eqprog.newton.starts import into_domain, pushed_in, random_choices, typical_choices, with_multipliers
-from eqprog.newton.system import Point, System
+from eqprog.newton.multipliers import (
+    NEARLY,
+    with_ample_multipliers,
+    with_equality_multipliers,
+    with_explaining_multipliers,
+)
+from eqprog.newton.ratios import MARKUP, Balance, Ratios, least_squares, tatonnement
+from eqprog.newton.starts import (
+    into_domain,
+    pushed_in,
+    random_choices,
+    typical_choices,
+    typical_unknowns,
+    with_multipliers,
+)
+from eqprog.newton.system import FLOOR, Point, System
+
+_Attempt = tuple[str, Callable[[], Iterable[Point | None]]]
+_Balancer = Callable[[Balance, Callable[[Array], object]], Balance]
+
+# How far inside its bounds the interior-point method starts, and how hard they repel at first.
+_AFRESH, _AT_RANDOM, _NEARBY = (0.7, 0.3), (0.03, 0.015), (0.01, 0.003)
+# A search that fails should do so in seconds. The steps of a linear system are cheap, and finite games need many.
+_SMALL, _LARGE = 300, 5000
+_ON_BOUND = 1e-7  # of a typical size
 
 
 class Search:
-    """Yields the outcome of one attempt after another: a solution of the system, or None.
+    """Yields the solutions of the system that one attempt after another finds, and None at the end of each attempt.
 
-    The interior-point method settles monotone problems. The path and the restarts are for all others. The random
-    numbers are seeded, so a search repeats exactly.
+    The interior-point method settles monotone problems, and the ratios of sides most others that are smooth. The
+    path and the restarts are for the rest. An attempt that yields None lets the likely ones go first.
+    The random numbers are seeded, so a search repeats exactly.
     """
 
     def __init__(self, system: System, tol: float, tick: Tick) -> None:
-        self.system, self.tol, self._outer_tick = system, tol, tick
-        self._last: Point | None = None
-        self._attempts: deque[Callable[[], Point | None]] = deque()
-        self._random: np.random.Generator | None = None
+        self.system, self.tol, self.tick = system, tol, tick
+        self.is_small = system.count <= _SMALL
+        self.attempt = ""  # the name of the one that is under way
+        self._likely: deque[_Attempt] = deque()
+        self._later: deque[_Attempt] = deque()
 
     def __iter__(self) -> Iterator[Point | None]:
-        while self._attempts:
-            yield self._attempts.popleft()()
+        while self._likely or self._later:
+            self.attempt, attempt = (self._likely or self._later).popleft()
+            self._is_abandoned = False
+            for found in (rest := iter(attempt())):
+                if found is None:
+                    self._later.appendleft((self.attempt, partial(iter, rest)))
+                    break
+                yield found
+                if self._is_abandoned:
+                    break
+            yield None
 
-    def tick(self, point: Point) -> None:
-        self._last = point
-        self._outer_tick(point)
+    @property
+    def is_lost(self) -> bool:
+        """Whether the likely attempts are spent."""
+        return not self._likely
 
-    def near(self, unknowns: Array) -> "Search":
-        """Look near a point before anything else."""
-        self._attempts.extendleft([partial(self._interior, unknowns, 1e-2), partial(self._newton, unknowns)])
+    def abandon(self) -> None:
+        """End the present attempt, since more digits would not help."""
+        self._is_abandoned = True
+
+    def near(self, unknowns: Array, is_bare: bool = False) -> "Search":
+        """Look near a start before anything else. If it `is_bare`, only its choices are known."""
+        self._likely.appendleft(
+            ("interior point from the start", partial(self._interior, unknowns, *_NEARBY))
+        )
+        self._likely.appendleft(
+            ("Newton from the start", partial(self._stay if is_bare else self._newton, unknowns))
+        )
         return self
+
+    def follow(self, choices: Array, name: str) -> None:
+        """Look near these choices once the likely attempts are spent."""
+        unknowns = with_multipliers(self.system, choices, 0.0)
+        self._later.appendleft((f"interior point from {name}", partial(self._interior, unknowns, *_NEARBY)))
+        self._later.appendleft((f"Newton from {name}", partial(self._newton, unknowns)))
 
     def everywhere(self) -> "Search":
         """Then look from a typical point, and from as many random ones as the model's size affords."""
-        restarts = 8 if self.system.count <= 300 else 2 if self.system.count <= 5000 else 0
-        self._attempts += [partial(self._fresh, self._interior, 0.0), self._without_the_starved]
-        self._attempts.append(partial(self._fresh, self._path, 0.2))
-        for k in range(restarts):
-            spread = 1.0 + k / 3
-            self._attempts.append(partial(self._fresh, partial(self._interior, depth=0.03), spread))
-            if k % 2:
-                self._attempts.append(partial(self._fresh, self._path, spread))
+        system = self.system
+        self._likely.append(("interior point", lambda: self._interior(self._guess(0.0), *_AFRESH)))
+        if system.pull is None and not system.tape.is_affine:
+            self._likely += [
+                ("least squares", partial(self._balance, least_squares, system)),
+                ("tatonnement", partial(self._balance, tatonnement, system)),
+                ("least squares from ones", lambda: self._balance(least_squares, system.in_plain_units())),
+            ]
+        if self.is_small or (system.tape.is_affine and system.count <= _LARGE):
+            self._later.append(("path", self._path))
+            for k in range(8 if self.is_small else 2):
+                self._later.append(("interior point at random", partial(self._restart, 1 + k / 3)))
         return self
 
-    def _fresh(self, attempt: Callable[[Array], Point | None], spread: float) -> Point | None:
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def _guess(self, spread: float) -> Array:
         choices = typical_choices(self.system)
-        if spread:
-            self._random = self._random or np.random.default_rng(0)
-            share = min(spread, 1.0)
+        if share := min(spread, 1.0):
             choices = (1 - share) * choices + share * random_choices(self.system, self._random, spread)
-        return attempt(with_multipliers(self.system, choices, 1.0))
+        return with_multipliers(self.system, choices, 1.0)
 
-    def _without_the_starved(self) -> Point | None:
-        """Hold at its bound each choice that was being driven there against an infinite slope, and solve the rest.
-
-        A household with no income has no finite multiplier. Only the certificate can tell that it has no choice.
-        """
-        system, last = self.system, self._last
-        if last is None or system.pull is not None or system.tape.is_affine:
-            return None
-        near = (last.unknowns - system.lower < 1e-6 * system.scale) & (
-            np.arange(system.count) < system.choices
-        )
-        snapped = np.where(near, system.lower, last.unknowns)
-        starved = (near & (system.tape.run(snapped, system.data).outputs == -np.inf)).nonzero()[0]
-        if not starved.size:
-            return None
-        rest = Search(system.pulled(np.zeros(system.count), snapped, starved), self.tol, self.tick)
-        return rest._fresh(rest._interior, 0.0)
-
-    def _newton(self, unknowns: Array) -> Point | None:
+    def _newton(self, unknowns: Array) -> list[Point]:
         """Choices that start on a bound are first held there, as the multipliers may not be known yet."""
         system = self.system
         if (point := system.at(unknowns.clip(system.lower, system.upper))) is None:
-            return None
+            return []
         low, high = pressed(point)
-        near, choice = 1e-7 * system.scale, np.arange(system.count) < system.choices
+        near, choice = _ON_BOUND * system.scale, np.arange(system.count) < system.choices
         low = np.where(choice, point.unknowns <= system.lower + near, low)
         high = np.where(choice, point.unknowns >= system.upper - near, high)
-        return finish(point, self.tol, self.tick, (low, high), patience=4)
+        return _if_any(finish(point, self.tol, self.tick, (low, high), patience=4))
 
-    def _interior(self, unknowns: Array, depth: float = 0.7) -> Point | None:
-        point = into_domain(self.system, pushed_in(self.system, unknowns, depth))
-        return point and interior_point(point.resized(), self.tol, self.tick, min(1.0, 3 * depth**1.5))
+    def _stay(self, unknowns: Array) -> Iterator[Point]:
+        """Without its multipliers, Newton's method can leave an equilibrium for another one."""
+        found, start, count = self._newton(unknowns), self.system.at(unknowns), self.system.choices
+        room = NEARLY * (np.abs(unknowns) + FLOOR * self.system.scale)
+        has_stayed = found and (np.abs(found[0].unknowns - unknowns) <= room)[:count].all()
+        if start and not has_stayed and (explained := with_explaining_multipliers(start)):
+            yield from self._newton(explained.unknowns)
+        yield from found
 
-    def _path(self, unknowns: Array) -> Point | None:
-        point = into_domain(self.system, pushed_in(self.system, unknowns, 0.1))
-        return point and follow_path(
-            point.resized(), self.tol, self.tick, 1000 if self.system.count <= 5000 else 150
-        )
+    def _interior(self, unknowns: Array, depth: float, barrier: float) -> Iterable[Point | None]:
+        if (point := into_domain(self.system, pushed_in(self.system, unknowns, depth))) is None:
+            return []
+        point = with_ample_multipliers(point) if (depth, barrier) == _AFRESH else point
+        return interior_point(with_equality_multipliers(point.resized()), self.tol, self.tick, barrier)
+
+    def _restart(self, spread: float) -> Iterable[Point | None]:
+        """One among several is worth no patience."""
+        return takewhile(bool, self._interior(self._guess(spread), *_AT_RANDOM))
+
+    @cached_property
+    def _ratios(self) -> Ratios:
+        return Ratios(self.system)
+
+    def _balance(self, method: _Balancer, system: System) -> Iterator[Point | None]:
+        """From the sizes of this system to a balance of sides, and on from there in the sizes that it shows."""
+
+        def tick(unknowns: Array) -> None:
+            self.tick(Point(system, unknowns, system.tape.run(unknowns, system.data)))
+
+        start = into_domain(system, typical_unknowns(system))
+        if here := start and self._ratios.at(
+            start.unknowns, np.maximum(system.scale, np.abs(start.unknowns))
+        ):
+            here = method(here, tick)
+            if point := system.at(here.unknowns):
+                point = point.equilibrated(here.sizes[: system.choices])
+                yield from _if_any(finish(point, self.tol, self.tick, patience=2))
+                yield from interior_point(point, self.tol, self.tick, MARKUP)
+
+    def _path(self) -> list[Point]:
+        point = into_domain(self.system, pushed_in(self.system, self._guess(0.2), 0.1))
+        return _if_any(point and follow_path(point.resized(), self.tol, self.tick))
+
+
+def _if_any(found: Point | None) -> list[Point]:
+    return [found] if found else []

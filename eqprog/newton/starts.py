@@ -18,9 +18,12 @@ def pushed_in(system: System, unknowns: Array, depth: float) -> Array:
     return unknowns.clip(system.lower + margin, system.upper - margin)
 
 
+def typical_unknowns(system: System) -> Array:
+    return pushed_in(system, np.where(system.upper <= 0, -system.scale, system.scale), 0.7)
+
+
 def typical_choices(system: System) -> Array:
-    guess = np.where(system.upper <= 0, -system.scale, system.scale)
-    return pushed_in(system, guess, 0.7)[: system.choices]
+    return typical_unknowns(system)[: system.choices]
 
 
 def random_choices(system: System, random: np.random.Generator, spread: float) -> Array:
@@ -39,8 +42,7 @@ def with_multipliers(system: System, choices: Array, level: Array | float) -> Ar
     """All the unknowns, with each inequality's multiplier at `level` times its typical size."""
     rows = system.conditions.multipliers
     multipliers = np.where(system.conditions.game.equality, 0.0, level * system.scale[rows])
-    unknowns = system.conditions.complete(choices, multipliers, system.data)
-    return unknowns.clip(system.lower, system.upper)
+    return system.complete(choices, multipliers)
 
 
 def undefined_entries(tape: Tape, unknowns: Array, data: Array) -> Array:

@@ -9,8 +9,10 @@ import scipy.sparse as sp
 
 from eqprog.arrays import Array, sum_by
 from eqprog.game.kkt import Conditions
-from eqprog.graph.tape import Trace
+from eqprog.graph.forms import Forms
+from eqprog.graph.tape import Tape, Trace
 from eqprog.newton.linear import Matrix, Solve
+from eqprog.newton.origins import origins, recentred, written_origins
 from eqprog.newton.scaling import typical_sizes
 
 FLOOR = 1e-3  # below this share of its typical size, a quantity's error is measured against that size
@@ -25,24 +27,62 @@ class System:
     """Find u between `lower` and `upper` where H(u) + pull · (u − centre) is complementary to those bounds.
 
     `scale` and `size` are the typical sizes of the unknowns and of their conditions. With a pull, this is one
-    implicit proximal step.
+    implicit proximal step. A system that counts its unknowns from an `origin` refers to the one that is `stated`.
     """
 
     def __init__(self, conditions: Conditions, data: Array) -> None:
         self.conditions, self.tape, self.data = conditions, conditions.tape, data
         self.lower, self.upper = conditions.bounds(data)
         self.count, self.choices = self.lower.size, conditions.game.choices.size
-        limits = np.zeros(self.count, dtype=bool)
-        limits[conditions.multipliers] = ~conditions.game.equality
-        self._set_sizes(*typical_sizes(self.tape, data, self.lower, self.upper, limits))
         self.pull: Array | None = None
-        self.centre = np.zeros(self.count)
+        self.centre = self.origin = np.zeros(self.count)
+        self.stated: System | None = None
+        self.is_free_multiplier = np.zeros(self.count, dtype=bool)
+        self.is_free_multiplier[conditions.multipliers] = conditions.game.equality
+        self._guess_sizes()
+
+    def _guess_sizes(self) -> None:
+        limits = np.zeros(self.count, dtype=bool)
+        limits[self.conditions.multipliers] = ~self.conditions.game.equality
+        self._set_sizes(*typical_sizes(self.tape, self.data, self.lower, self.upper, limits))
 
     def _set_sizes(self, columns: Array, size: Array) -> None:
         self.column_scale, self.row_scale = columns, np.append(size, columns[self.count :])
         self.scale, self.size = columns[: self.count], size
         self.unit = size / self.scale
         self._constant: list[Matrix] = []
+
+    def sized(self, columns: Array, size: Array) -> "System":
+        """With other sizes: for the Jacobian's columns, and for the conditions."""
+        other = copy(self)
+        other._set_sizes(columns, size)
+        return other
+
+    def is_far(self, unknowns: Array) -> bool:
+        """Whether some choice is beyond anything that a wrong guess of its size could explain."""
+        return bool(np.abs(unknowns / self.scale)[: self.choices].max() > CEILING * RUNAWAY)
+
+    def in_plain_units(self) -> "System":
+        """With every unknown of size 1, as the prices of a calibrated model are."""
+        return self.sized(np.ones(self.column_scale.size), np.ones(self.count))
+
+    def centred(self, shifts: Forms) -> "System":
+        """The same problem with each unknown counted from its `origin`. `shifts` are the game's forms x − K."""
+        written = written_origins(self.conditions.game, shifts, self.data)
+        origin = origins(self.tape, self.data, self.lower, self.upper, written)
+        if not origin.any():
+            return self
+        other, (graph, outputs) = copy(self), recentred(self.tape, self.data, origin)
+        other.tape = Tape(graph, outputs, np.arange(self.count), graph.inputs(self.data.size), closed=False)
+        other.lower, other.upper, other.origin = self.lower - origin, self.upper - origin, origin
+        other._guess_sizes()
+        other.stated = self.sized(np.append(other.scale, self.column_scale[self.count :]), other.size)
+        return other
+
+    def complete(self, choices: Array, multipliers: Array) -> Array:
+        """All the unknowns, with the helpers at the values that suit the choices."""
+        stated = self.conditions.complete(choices + self.origin[: self.choices], multipliers, self.data)
+        return np.append(choices, (stated - self.origin)[self.choices :]).clip(self.lower, self.upper)
 
     def with_data(self, data: Array, same_bounds: bool = False) -> "System":
         """The same conditions and sizes at other data."""
@@ -92,28 +132,74 @@ class Point:
     def __init__(self, system: System, unknowns: Array, trace: Trace) -> None:
         self.system, self.unknowns, self.trace = system, unknowns, trace
         self.value = self.slopes = trace.outputs
-        if not math.isfinite(
-            self.value.sum()
-        ):  # a root is infinitely steep at zero, where a bound may hold it
-            held = np.isinf(self.value) & (unknowns == np.where(self.value > 0, system.lower, system.upper))
-            self.value = self.slopes = np.where(held, np.sign(self.value) * system.size, self.value)
+        self.is_excused = False  # whether a choice rests on a bound without a condition that could justify it
+        if not math.isfinite(self.value.sum()):
+            self._hold_on_bounds()
         if system.pull is not None:
             self.value = self.value + system.pull * (unknowns - system.centre)
+
+    def _hold_on_bounds(self) -> None:
+        """A root is infinitely steep at zero, where a bound may hold it. An idle Cobb-Douglas firm has no slope."""
+        system, value = self.system, self.value
+        low, high = self.unknowns == system.lower, self.unknowns == system.upper
+        held = np.isinf(value) & np.where(value > 0, low, high)
+        players = np.pad(~system.conditions.game.prices, (0, system.count - system.choices))
+        excused = np.isnan(value) & (low | high) & players & (system.pull is None)
+        if excused.any():  # but not where a cost has no value either
+            game = system.conditions.game
+            costs = game.values((self.unknowns + system.origin)[: system.choices], system.data)[0]
+            excused[: system.choices] &= np.isfinite(costs)[game.owner]
+        self.value = self.slopes = np.where(held | excused, np.where(low, system.size, -system.size), value)
+        self.is_excused = bool(excused.any() or (held & low & high).any())
+
+    def as_stated(self) -> "Point":
+        """The same point, without origins."""
+        system, stated = self.system, self.system.stated
+        if stated is None:
+            return self
+        sides = [self.unknowns <= system.lower, self.unknowns >= system.upper]
+        unknowns = np.select(sides, [stated.lower, stated.upper], self.unknowns + system.origin)
+        stated = stated.sized(np.append(system.scale, stated.column_scale[system.count :]), system.size)
+        return Point(stated, unknowns, stated.tape.run(unknowns, stated.data))
 
     @cached_property
     def matrix(self) -> Matrix:
         return self.system.matrix(self.trace)
 
     @cached_property
-    def magnitudes(self) -> Array:
-        """How large the terms of each condition are here."""
-        system, count, absolute = self.system, self.system.count, self.matrix.absolute
+    def _parts(self) -> tuple[Array, Array, Array]:
+        """In the system's sizes: each column's entry, how large it is, and what its conditions hold besides."""
+        system, count = self.system, self.system.count
         where = self.trace.entries[system.tape.columns] / system.column_scale
         extent = np.abs(where)
         if extent.size > count:  # a total that cancels is still as large as its terms
-            extent[count:] = (absolute @ extent)[count:] / 2
+            extent[count:] = (self.matrix.absolute @ extent)[count:] / 2
+        return where, extent, np.abs(self.slopes / system.size - (self.matrix.entries @ where)[:count])
+
+    def shown_sizes(self, least: Array) -> tuple[Array, Array]:
+        """The sizes of the columns and of the conditions, by this point and its Jacobian alone. Zero where none shows.
+
+        A condition is as large as its terms, with each unknown taken to be at `least` so large. An unknown is as
+        large as its value, or as the move by which it would matter in some condition.
+        """
+        system, count, (_, extent, rest) = self.system, self.system.count, self._parts
+        extent = np.maximum(extent, np.pad(least / system.scale, (0, extent.size - count)))
+        terms = self.matrix.absolute @ extent
+        terms[:count] += rest
+        if system.pull is not None:
+            terms[:count] += system.pull * (np.abs(self.unknowns) + np.abs(system.centre)) / system.size
+        weights = np.divide(1.0, terms, out=np.zeros(terms.size), where=terms > 0)
+        weights[:count] *= system.lower < system.upper
+        steepness = weights @ self.matrix.absolute
+        columns = np.maximum(extent, np.divide(1.0, steepness, out=np.zeros(terms.size), where=steepness > 0))
+        return columns * system.column_scale, terms[:count] * system.size
+
+    @cached_property
+    def magnitudes(self) -> Array:
+        """How large the terms of each condition are here."""
+        system, count, absolute = self.system, self.system.count, self.matrix.absolute
+        where, extent, rest = self._parts
         extent = np.minimum(extent, CEILING + 1e-7 * extent)
-        rest = np.abs(self.slopes / system.size - (self.matrix.entries @ where)[:count])
         # The floor shrinks as the unknown grows: a budget must hold exactly if its multiplier is huge.
         floor = FLOOR * np.minimum(1.0, self.matrix.row_sums[:count]) / np.maximum(1.0, np.abs(where[:count]))
         magnitudes = system.size * ((absolute @ extent)[:count] + rest + floor)
@@ -158,13 +244,14 @@ class Point:
         ratios = self.magnitudes / self.system.size
         if self.system.tape.is_affine or 0.03 < ratios.min() <= ratios.max() < 100:
             return self
-        system = copy(self.system)
-        system._set_sizes(system.column_scale, system.size * (ratios / 2).clip(1e-100, 1e100))
-        return Point(system, self.unknowns, self.trace)
+        return self.sized(self.system.column_scale, self.system.size * (ratios / 2).clip(1e-100, 1e100))
+
+    def sized(self, columns: Array, size: Array) -> "Point":
+        return Point(self.system.sized(columns, size), self.unknowns, self.trace)
 
     def equilibrated(self, lengths: Array) -> "Point":
         """The same point, in a system whose sizes come from its Jacobian, given a length for each choice."""
-        system, entries = copy(self.system), self.system.tape.jacobian(self.trace)
+        system, entries = self.system, self.system.tape.jacobian(self.trace)
         slopes = abs(sp.coo_array(entries))
         row, col, val = slopes.row, slopes.col, slopes.data.clip(1e-300, _STEEPEST**2)
         values = np.abs(np.nan_to_num(self.trace.entries[system.tape.columns], posinf=0.0, neginf=0.0))
@@ -184,14 +271,21 @@ class Point:
         rows = sum_by(row, val * columns[col], values.size) + outputs
         # A total is as large as its terms, even where they cancel.
         columns[system.count :] = np.maximum(columns, rows / 2)[system.count :]
-        system._set_sizes(columns, np.where(rows > 1e-250, rows, system.row_scale)[: system.count])
-        return Point(system, self.unknowns, self.trace)
+        return self.sized(columns, np.where(rows > 1e-250, rows, system.row_scale)[: system.count])
 
     @cached_property
     def own_curvature(self) -> Array:
         """How each player's cost bends in each of its own choices, in typical sizes. Zero for prices."""
         game = self.system.conditions.game
         return self.matrix.entries.diagonal()[: game.choices.size] * ~game.prices
+
+    @property
+    def orientation(self) -> Array:
+        """−1 for an equation that falls with its own unknown. Which side of it comes first is the modeller's whim."""
+        system = self.system
+        is_price = np.pad(system.conditions.game.prices, (0, system.count - system.choices))
+        free = is_price & np.isinf(system.lower) & np.isinf(system.upper)
+        return np.where(free & (self.matrix.entries.diagonal()[: system.count] < 0), -1.0, 1.0)
 
     def factor(self, diagonal: Array) -> Solve:
         """Solves (Jacobian + diagonal) x = b, where x, b and the diagonal are all in typical sizes."""

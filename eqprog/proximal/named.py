@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eqprog.newton.run import Iterate, Run, Stopped
+from eqprog.deadline import Stopped
+from eqprog.newton.run import Iterate, Run
 from eqprog.newton.system import RUNAWAY
 from eqprog.proximal import augmented, extraproximal, prediction
 from eqprog.proximal.stepping import ACCURACY_OF_CONES, Stall, adaptive_steps, displacement, fixed_steps

@@ -1,6 +1,5 @@
 """The two operations of which the paper's methods are made: raising prices, and the proximal step."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ from eqprog.arrays import Array
 from eqprog.convex.cones import cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
+from eqprog.deadline import time_left
 from eqprog.game.game import Game
 from eqprog.game.kkt import Conditions
 from eqprog.graph.forms import Forms
@@ -58,9 +58,8 @@ class Problem:
         subproblem: Subproblem,
         solver: str | None,
         scaled: bool,
-        tick: Callable[[object], None],
     ) -> None:
-        self.system, self.subproblem, self.solver, self.tick = system, subproblem, solver, tick
+        self.system, self.subproblem, self.solver = system, subproblem, solver
         self.game = game = system.conditions.game
         self.priced = system.choices + game.shared  # where the prices lie among the unknowns
         metric = 1 / system.unit if scaled else np.ones(system.count)
@@ -119,14 +118,14 @@ class Problem:
         if kind in self.last and (
             start := system.at(self.last[kind].unknowns.clip(system.lower, system.upper))
         ):
-            found = finish(start, POLISHED, self.tick, patience=0)
+            found = finish(start, POLISHED, _tick, patience=0)
         if found is None:
             centre, prices = system.centre[: system.choices], system.centre[self.priced]
             try:
                 guess = self.by_cones(centre, rivals, prices, step)
             except StepFailed:
                 guess = centre
-            search = Search(system, POLISHED, self.tick).near(
+            search = Search(system, POLISHED, _tick).near(
                 system.conditions.complete(guess, self.multipliers, system.data)
             )
             found = next(filter(None, search.everywhere()), None)
@@ -161,13 +160,17 @@ class Problem:
             pull / unit,
         )
         found = self.subproblem.cones.through_cvxpy(program, self.solver)
-        self.tick(None)
         if found.status != SOLVED:
             raise StepFailed
         multipliers, held = program.multipliers(found.zero, found.nonneg, count)
         self.multipliers, self.held = np.zeros(len(game.rows)), held * unit / scale
         self.multipliers[own], self.multipliers[game.shared] = multipliers * unit / sizes, prices
         return (found.point[:count] * scale).clip(lower, upper)
+
+
+def _tick(_: Point) -> None:
+    """The steps of a polish count as no iterations, but they take time."""
+    time_left()
 
 
 def _blend(a: Array, step: float, b: Array, other: float) -> tuple[Array, float]:

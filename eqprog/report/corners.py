@@ -1,4 +1,4 @@
-"""The sentence that names the shadow prices which are not unique."""
+"""The sentences that name what is not unique: shadow prices, or the price level."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,11 @@ from eqprog.report.wording import printable
 _MOST_ENTRIES = 4  # of one constraint. More are counted, not named
 
 
-def ambiguity(summaries: Sequence[Summary]) -> str:
+def notes(summaries: Sequence[Summary]) -> list[str]:
+    return [note for note in (_ambiguity(summaries), printable(summaries[0].note())) if note]
+
+
+def _ambiguity(summaries: Sequence[Summary]) -> str:
     """For one solution or for the points of a sweep. It is empty if all prices are unique."""
     corners = [summary for summary in summaries if any(map(np.any, summary.ambiguous.values()))]
     if not corners:

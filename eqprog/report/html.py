@@ -7,7 +7,7 @@ from importlib.resources import files
 from eqprog import __version__
 from eqprog.report import svg
 from eqprog.report.charts import telling_charts
-from eqprog.report.corners import ambiguity
+from eqprog.report.corners import notes
 from eqprog.report.grids import Grid, Room, section_grids, sweep_grids
 from eqprog.report.noise import without_noise
 from eqprog.report.sweeps import OUTCOMES
@@ -98,7 +98,7 @@ def _section(summary: Summary, section: str) -> Iterator[str]:
 
 
 def _note(summaries: Sequence[Summary]) -> list[str]:
-    return [f"<p>{escape(note)}</p>"] if (note := ambiguity(summaries)) else []
+    return [f"<p>{escape(note)}</p>" for note in notes(summaries)]
 
 
 def _row(content: str) -> str:

@@ -66,6 +66,7 @@ class Summary:
     description: str = ""
     source: str = ""
     rounding: Callable[[], Mapping[str, Mapping[str, np.ndarray]]] = dict  # each entry's error, on demand
+    note: Callable[[], str] = str  # on demand, what else the model leaves open
     planned: bool = False  # a social optimum, whose status and gap are those of a planner
     ambiguous: Mapping[str, np.ndarray] = field(
         default_factory=dict

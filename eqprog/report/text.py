@@ -4,7 +4,7 @@ import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from eqprog.report.corners import ambiguity
+from eqprog.report.corners import notes
 from eqprog.report.grids import GAP, Grid, Room, section_grids, sweep_grids, table_grids
 from eqprog.report.noise import without_noise
 from eqprog.report.sweeps import OUTCOMES
@@ -49,7 +49,7 @@ def _title(summary: Summary, width: int) -> list[str]:
 
 
 def _note(summaries: Sequence[Summary], width: int) -> list[str]:
-    return [_wrapped(note, width)] if (note := ambiguity(summaries)) else []
+    return [_wrapped(note, width) for note in notes(summaries)]
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> str:

@@ -3,14 +3,22 @@
 import numpy as np
 
 from eqprog.arrays import Array, join
+from eqprog.certificate.certifier import Certifier
 from eqprog.certificate.findings import Findings
 from eqprog.errors import ModelError, listing
 from eqprog.game.declaration import Declaration
 from eqprog.graph.forms import Forms
+from eqprog.graph.operations import EXP, LEAST_EXPONENT
 from eqprog.graph.tape import Tape
 from eqprog.newton.run import Iterate
 from eqprog.newton.starts import undefined_entries
 from eqprog.newton.system import System
+from eqprog.solve.price_level import free_price_level
+
+_LISTED = 3
+_VISIBLE = 1e-4  # the share of its terms from which an imbalance is worth a mention
+_VANISHED = 1e-200
+_RUN_OFF = 1e6  # times a typical size
 
 
 def check_data(declaration: Declaration, data: Array) -> None:
@@ -69,6 +77,22 @@ def no_start(declaration: Declaration, choices: Array, data: Array) -> ModelErro
     )
 
 
+def underflow(declaration: Declaration, point: Array, data: Array) -> str:
+    """Says so if all the terms of some player's objective have vanished in floating point."""
+    tape = declaration.game.tape
+    trace, members = tape.run(point, data), len(declaration.game.costs)
+    steps = zip(tape.steps, trace.args, strict=True)
+    if not any(step.operation is EXP and args.min() < LEAST_EXPONENT for step, args in steps):
+        return ""
+    lost = (tape.magnitudes(trace)[:members] < _VANISHED) & ~declaration.layout.is_market
+    if not lost.any():
+        return ""
+    return (
+        f" There the objective of {declaration.layout.member_name(int(lost.argmax()))} underflows: take a constant "
+        "out of its exponents, or state its logarithm with cp.log_sum_exp."
+    )
+
+
 def rejection(objection: str, findings: Findings | None) -> str:
     if findings and findings.breach.kind == "market":
         remedy = "Check that every payment has a receiver, and that the markets' constraints only normalise prices."
@@ -81,24 +105,53 @@ def rejection(objection: str, findings: Findings | None) -> str:
     return f"where the first-order conditions hold, {objection}. {remedy}"
 
 
-def likely_cause(declaration: Declaration, system: System, best: Iterate, findings: Findings) -> str:
-    layout, point, breach = declaration.layout, best.point, findings.breach
-    if breach.kind == "market":
-        relative = ", and that one price is fixed as the numeraire" * (declaration.prices.size > 1)
-        return f"{breach.text}. Check that some price balances it{relative}."
-    if findings.objection and not (breach and findings.regrets[findings.movers[0]] <= 0):
-        remedy = (
-            "Bound that choice, or check the sign of the objective."
-            if np.isinf(findings.regrets[findings.movers[0]])
-            else "The game may have no equilibrium; if you know roughly where one lies, give it as start=."
+def failed_search(certifier: Certifier, system: System, best: Iterate, findings: Findings | None) -> str:
+    """A cause where the best point is evidence for one. Otherwise what is still wrong there, and what to try."""
+    declaration = certifier.declaration
+    if (
+        findings
+        and findings.objection
+        and np.isinf(findings.regrets[findings.movers[0]])
+        and not findings.breach
+    ):
+        return (
+            f"at the best point, {findings.objection}. Bound that choice, or check the sign of the objective."
         )
-        return f"at the best point, {findings.objection}. {remedy}"
-    if breach:
-        return f"at the best point, {breach.text}. If you know a feasible point, give it as start=."
-    errors = best.exact.errors[: point.size] if best.exact else np.abs(point) / system.scale[: point.size]
-    entry = int(np.nan_to_num(errors).argmax())
-    name, who = layout.entry_name(entry), layout.member_name(layout.owner[entry])
-    return (
-        f"{who} does not come to rest in {name}, which stands at {point[entry]:.6g}. Its objective may improve "
-        f"for ever, or be infinitely steep there: give {name} bounds, or give a start=."
+    found = _visible(certifier.feasibility.imbalances(best.point, system.data))
+    largest = found or _visible(_marginal_payoffs(declaration, best)) or (findings.faults if findings else [])
+    sentences = ["the search failed, which does not prove that there is none."]
+    if largest:
+        sentences.append(f"The largest imbalances at its best point: {'; '.join(largest)}.")
+    distances = np.abs(best.point - system.origin[: system.choices]) / system.scale[: system.choices]
+    if distances.max() > _RUN_OFF:
+        layout, entry = declaration.layout, int(distances.argmax())
+        what = f"{layout.entry_name(entry)} of {layout.member_name(layout.owner[entry])}"
+        sentences.append(
+            f"On the way, {what} grew to {best.point[entry]:.3g}: check that some finite value can do."
+        )
+    sentences.append(free_price_level(declaration, system.data))
+    sentences.append(
+        "Give a start= near the answer, such as benchmark values or the solution of a simpler case."
     )
+    return " ".join(filter(None, sentences))
+
+
+def _visible(imbalances: list[tuple[float, str]]) -> list[str]:
+    return [text for share, text in imbalances[:_LISTED] if share > _VISIBLE]
+
+
+def _marginal_payoffs(declaration: Declaration, best: Iterate) -> list[tuple[float, str]]:
+    """Those that are furthest from zero, each with its share of its terms."""
+    layout, game = declaration.layout, declaration.game
+    if best.exact is None or not declaration.conditions.exact:
+        return []
+    shares, found = np.nan_to_num(best.exact.errors[: best.point.size]) * ~game.prices, []
+    slopes = best.held / game.constants(best.exact.system.data)[0][game.owner]
+    for k in (-shares).argsort(kind="stable")[:_LISTED]:
+        where, way = (
+            f"{layout.entry_name(k)} = {best.point[k]:.6g}",
+            "lowering" if slopes[k] > 0 else "raising",
+        )
+        who = layout.member_name(game.owner[k])
+        found.append((shares[k], f"at {where}, {who} gains {abs(slopes[k]):.3g} at the margin by {way} it"))
+    return found

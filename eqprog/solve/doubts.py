@@ -22,7 +22,7 @@ _EXPONENTS: dict[op.Operation, Callable[..., Array]] = {
 
 def is_suspect(point: Point) -> bool:
     """Whether the point needs the certificate: some choices were held still to reach it, or a cost bends down."""
-    return bool(np.isinf(point.trace.outputs).any() and point.system.pull is not None) or _bends_down(point)
+    return point.is_excused or _bends_down(point)
 
 
 def _bends_down(point: Point) -> bool:
@@ -57,35 +57,42 @@ def run_off(layout: Layout, system: System, point: Point) -> str:
     however far out it lies, but not to such a point. With y = z + exp(−z) that happens at 40 already, where a true
     continuum is as likely: but that one would not be endless outward and missing inward. `system` has typical sizes.
     """
-    count, choices = system.choices, point.unknowns[: system.choices]
-    distances = np.abs(choices) / system.scale[:count]
+    count, origin = system.choices, system.origin
+    system, scale = system.stated or system, system.scale[:count]
+    choices = (point.unknowns - origin)[:count]
+    distances = np.abs(choices) / scale
     far = distances > _FAR
 
     def settled(moving: Array, factor: float) -> Array | None:
         """By what factor each choice differs at the solution that is found after those of a mask are scaled."""
-        unknowns = point.unknowns * np.pad(
+        unknowns = origin + (point.unknowns - origin) * np.pad(
             np.where(moving, factor, 1.0), (0, system.count - count), constant_values=1
         )
         if (moved := system.at(unknowns.clip(system.lower, system.upper))) is None:
             return None
-        lengths = np.where(choices != 0, np.abs(moved.unknowns[:count]), system.scale[:count])
+        lengths = np.where(choices != 0, np.abs(moved.unknowns - origin)[:count], scale)
         found = (
             moved if moved.residual <= EXACT else refine(moved, lengths, np.zeros(system.count, dtype=bool))
         )
-        return found.unknowns[:count] / choices if factor > 1 or found.residual < 100 * EXACT else None
+        return (
+            (found.unknowns - origin)[:count] / choices
+            if factor > 1 or found.residual < 100 * EXACT
+            else None
+        )
 
-    if far.any():
-        back = settled(far, 1 + _NUDGE)
-        lost = far & (back is not None and ~(np.abs(back - 1) < _NUDGE / 10))
-    elif (large := distances > 1).any() and _is_saturated(point) and (out := settled(large, 3.0)) is not None:
-        lost = large & (out > 2) & np.isinf(np.where(choices > 0, system.upper[:count], system.lower[:count]))
+    suspects = far if far.any() or not _is_saturated(point) else distances > 1
+    if not suspects.any() or (back := settled(suspects, 1 + _NUDGE)) is None:
+        return ""
+    lost = suspects & ~(np.abs(back - 1) < _NUDGE / 10)
+    if lost.any() and not far.any():
+        if (out := settled(suspects, 3.0)) is None:
+            return ""
+        lost &= (out > 2) & np.isinf(np.where(choices > 0, system.upper[:count], system.lower[:count]))
         factor = 0.1 / distances.max()
         if lost.any() and (inward := settled(lost, factor)) is not None:
             lost &= inward > 3 * factor
-    else:
-        return ""
     entry = int(np.where(lost, distances, 0.0).argmax())
-    text = f"{layout.entry_name(entry)} has run off to {choices[entry]:.3g}, where they hold only by rounding"
+    text = f"{layout.entry_name(entry)} has run off to {point.unknowns[entry]:.3g}, where they hold only by rounding"
     return text if lost.any() else ""
 
 

@@ -1,7 +1,5 @@
 """Where to look next when a search fails or the certificate refuses its point: where players would deviate to."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from eqprog.arrays import Array
@@ -22,14 +20,13 @@ def escapes(findings: Findings | None, owner: Array, point: Array) -> list[Array
     return [np.where(np.isin(owner, group), findings.best, point) for group in groups]
 
 
-def take_turns(certifier: Certifier, system: System, point: Array, tick: Callable[[], None]) -> Array | None:
+def take_turns(certifier: Certifier, system: System, point: Array) -> Array | None:
     """Where play comes to rest if the player who gains most moves each time. This finds pure equilibria."""
     game, seen, turns = certifier.declaration.game, set(), _TURNS
     if game.prices.any() or system.count > 1000:
         return None
     while turns > 0 and (key := np.round(point / system.scale[: system.choices], 4).tobytes()) not in seen:
         seen.add(key)
-        tick()
         found, proved = certifier.deviations(point, system.data)
         gains = np.where(found.counts & (found.gains > TOLERANCE * found.here.payoff_sizes), found.gains, 0.0)
         if not gains.any():

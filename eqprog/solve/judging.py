@@ -35,23 +35,22 @@ class Judged:
 
 def judged(certifier: Certifier, system: System, iterate: Iterate, options: Options, rough: bool) -> Judged:
     """A `rough` iterate is one that its method can still improve, so it is taken as it is."""
-    exact = iterate.exact
-    first = _cleaned(system, iterate, _NOISE) if options.method == "auto" and exact else iterate
+    exact, typical, system = iterate.exact, system, system.stated or system
+    first = _cleaned(exact.system, iterate, _NOISE) if options.method == "auto" and exact else iterate
     if first.exact is None or first.residual > 10 * (
         iterate.residual + _NOISE
     ):  # that may have been no noise
         first = iterate
     trusted = not options.verify and not (exact and is_suspect(exact))
     if trusted and not certifier.breach(first.point, system.data, max(TOLERANCE, 30 * iterate.residual)):
-        return _attained(certifier, system, Judged(first), np.ones(first.point.size, dtype=bool))
+        return _attained(certifier, typical, Judged(first), np.ones(first.point.size, dtype=bool))
     examination = certifier.examine(first.point, system.data, multipliers=first.multipliers)
     if rough and not examination.is_stationary:
         return Judged(iterate, objection="it is not yet exact enough")
     if (options.method == "auto" and exact and examination.is_rough) or not examination.is_stationary:
         for mended in _mended(system, iterate, first, examination):
-            if (
-                again := certifier.examine(mended.point, system.data, multipliers=mended.multipliers)
-            ).is_stationary:
+            again = certifier.examine(mended.point, system.data, multipliers=mended.multipliers)
+            if again.is_stationary and not (again.is_rough and examination.is_stationary):
                 first, examination = mended, again
                 if not again.is_rough:
                     break
@@ -63,7 +62,7 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
         objection = certifier.objection_at_prices(first.point, system.data, first.multipliers)
     case = Judged(first, findings, objection)
     return (
-        _attained(certifier, system, case, game.prices | ~findings.convex[game.owner])
+        _attained(certifier, typical, case, game.prices | ~findings.convex[game.owner])
         if case.passes
         else case
     )

@@ -171,6 +171,7 @@ class _Derivative:
         shifts = effect[count:][self.touched] / self.scale[choice]
         floor, ceiling = np.full(tangent.size, -np.inf), np.full(tangent.size, np.inf)
         floor[self.scale.size :][tangent.low[self.scale.size :]] = 0.0
+        ceiling[self.scale.size :][tangent.high[self.scale.size :]] = 0.0
         np.maximum.at(floor, choice[~upper], shifts[~upper])
         np.minimum.at(ceiling, choice[upper], shifts[upper])
         push = tangent.padded(effect[:count] / self.system.size)

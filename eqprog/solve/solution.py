@@ -18,6 +18,7 @@ from eqprog.language.labels import Section
 from eqprog.newton.run import History
 from eqprog.report.tables import Summary, Table
 from eqprog.solve.corners import Prices
+from eqprog.solve.price_level import free_price_level
 from eqprog.solve.prices import shadow_prices
 from eqprog.solve.refusals import NoDerivative
 from eqprog.solve.rounding import rounding_errors
@@ -46,6 +47,7 @@ class Outcome:
     prices: Array
     regrets: Array
     history: History | None
+    attempt: str = ""  # which of the search's attempts found the point
 
 
 def find_expression(declaration: Declaration, key: Any) -> cp.Expression:
@@ -225,6 +227,11 @@ class Solution:
             rounding_errors, declaration, self._outcome.data, self._outcome.point, self._values
         )
         texts = self.remark, notes.title, notes.description, notes.source
+        note = (
+            str
+            if self.status == "not_converged"
+            else partial(free_price_level, declaration, self._outcome.data, self._outcome.point)
+        )
         return Summary(
-            *figures, sections, *texts, rounding, ambiguous=self._by_constraint(self._prices.ambiguous)
+            *figures, sections, *texts, rounding, note, ambiguous=self._by_constraint(self._prices.ambiguous)
         )

@@ -1,7 +1,7 @@
-"""Solve many random models of each kind. Fail on any false claim, or where under 99% are solved.
+"""Solve many models of each kind. Fail on any false claim or crash, or where a group has too few solved.
 
-The kinds with a planted answer also test `verify`. They fail on a crash, and need no share solved.
-To see one model again, give its --kind and --seed with --count 1.
+The groups are small random models, hard families from the literature, published test problems, and games with a planted
+answer, which also test `verify`. To see one model again, give its --kind and --seed with --count 1.
 """
 
 import argparse
@@ -11,37 +11,63 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from time import perf_counter
 
-from tests.stress.kinds import KINDS, build
+import eqprog as ep
+from tests.stress.kinds import GROUPS, KINDS, build
 from tests.stress.planted import cases, exam
 from tests.stress.trial import ACCURACY
 
 TIME_LIMIT = 30
-REQUIRED_SHARE = 0.99
+REQUIRED_SHARE = {"random": 0.99, "families": 0.99, "published": 0.99, "planted": 0.995}
+# A published problem has only its wording to vary, and a family's largest members take seconds.
+COUNTS = {
+    "random": 200,
+    "families": 25,
+    "published": 10,
+    "planted": 1000,
+    "one-point": 200,
+    "infeasible": 200,
+}
 
 
 def attempt(kind, seed):
-    """The outcome, the seconds taken, and a line on what happened."""
+    """The outcome, the seconds taken, which attempt of the search succeeded, and a line on what happened."""
     trial, began = build(kind, seed), perf_counter()
     try:
         solution = trial.model.solve(time_limit=TIME_LIMIT)
-    except Exception as error:  # A crash is a failure to count, like any other.
-        reason = " ".join(str(error).split())[:200]
-        return "failed", perf_counter() - began, f"{type(error).__name__}: {reason} {trial.wording}"
+    except Exception as error:
+        outcome = "failed" if isinstance(error, ep.NotConverged) else "false"
+        return (
+            outcome,
+            perf_counter() - began,
+            "",
+            f"{type(error).__name__}: {exam.brief(error)} {trial.wording}",
+        )
     seconds, flaw = perf_counter() - began, trial.judge(solution)
-    outcome = "solved" if flaw <= ACCURACY else "false"
-    return outcome, seconds, f"{solution.status}, but off by {flaw:.1e}. {trial.wording}"
+    note = f"{solution.status}, but off by {flaw:.1e}. {trial.wording}"
+    return "solved" if flaw <= ACCURACY else "false", seconds, solution._outcome.attempt, note
 
 
-def run_random(pool, kind, seeds):
-    """Print the kind's row, and return whether it passed."""
-    outcomes, times, notes = zip(*pool.map(partial(attempt, kind), seeds), strict=True)
-    tally = Counter(outcomes)
-    counts = " ".join(f"{tally[outcome]:6}" for outcome in ("solved", "failed", "false"))
-    print(f"{kind:14} {counts} {sum(times):8.1f} {max(times):8.2f}", flush=True)
-    for seed, outcome, note in zip(seeds, outcomes, notes, strict=True):
-        if outcome != "solved":
-            print(f"  seed {seed} {outcome}: {note}", flush=True)
-    return not tally["false"] and tally["solved"] >= REQUIRED_SHARE * len(seeds)
+def report_attempts(names):
+    for name, count in Counter(filter(None, names)).most_common():
+        print(f"  {count:6} by {name}")
+
+
+def run_group(pool, group, kinds, seeds):
+    """Print a row for each kind, and return whether the group passed."""
+    print(f"\n{group:22} solved failed  false  seconds  slowest")
+    total, attempts = Counter(), []
+    for kind in kinds:
+        outcomes, times, names, notes = zip(*pool.map(partial(attempt, kind), seeds), strict=True)
+        tally = Counter(outcomes)
+        total, attempts = total + tally, [*attempts, *names]
+        counts = " ".join(f"{tally[outcome]:6}" for outcome in ("solved", "failed", "false"))
+        print(f"{kind:22} {counts} {sum(times):8.1f} {max(times):8.2f}", flush=True)
+        for seed, outcome, note in zip(seeds, outcomes, notes, strict=True):
+            if outcome != "solved":
+                print(f"  seed {seed} {outcome}: {note}", flush=True)
+    print(f"  {total['solved']:6} of {total.total()} solved, {total['solved'] / total.total():.1%}")
+    report_attempts(attempts)
+    return not total["false"] and total["solved"] >= REQUIRED_SHARE[group] * total.total()
 
 
 def timed_exam(kind, time_limit, seed):
@@ -51,13 +77,14 @@ def timed_exam(kind, time_limit, seed):
 
 def run_planted(pool, kind, seeds, options):
     """Print each fault as it comes and then the kind's tally, and return whether it passed."""
-    tally, times = Counter(), {}
+    tally, times, attempts = Counter(), {}, []
     print(f"\n{kind}", flush=True)
     results = pool.map(partial(timed_exam, kind, options.time_limit), seeds)
     for seed, (marks, seconds) in zip(seeds, results, strict=True):
         times[seed] = seconds
         for mark in marks:
             tally[mark.question, mark.outcome] += 1
+            attempts.append(mark.attempt)
             if mark.fault or (options.verbose and mark.outcome in ("stationary", "failed", "not proved")):
                 print(f"  seed {seed} {mark.question} {mark.outcome}: {mark.note}", flush=True)
     for question, outcomes in exam.OUTCOMES.items():
@@ -66,14 +93,22 @@ def run_planted(pool, kind, seeds, options):
                 print(f"  {question:12} {outcome:18} {count:6} {count / len(seeds):7.1%}")
     slowest = max(times, key=times.get)
     print(f"  {sum(times.values()):.1f} seconds; the slowest, seed {slowest}, took {times[slowest]:.2f}")
-    return not any(outcome.isupper() for _, outcome in +tally)
+    report_attempts(attempts)
+    enough = tally["solve", "certified"] >= REQUIRED_SHARE.get(kind, 0) * len(seeds)
+    return enough and not any(outcome.isupper() for _, outcome in +tally)
 
 
 def main():
-    every = [*KINDS, *cases.KINDS]
     parser = argparse.ArgumentParser(prog="python -m tests.stress", description=__doc__)
-    parser.add_argument("--count", type=int, default=200, help="models of each kind (200)")
-    parser.add_argument("--kind", choices=every, action="append", help="only this kind; may be repeated")
+    parser.add_argument("--count", type=int, help="models of each kind (from 10 to 1,000, by its group)")
+    every = [*GROUPS, *cases.KINDS]
+    parser.add_argument(
+        "--kind",
+        choices=[*every, *KINDS],
+        action="append",
+        metavar="KIND",
+        help="a kind or a group; may be repeated",
+    )
     parser.add_argument("--seed", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--jobs", type=int, default=2, help="processes (2)")
     parser.add_argument(
@@ -81,14 +116,22 @@ def main():
     )
     parser.add_argument("--verbose", action="store_true", help="also list planted models left unproved")
     options = parser.parse_args()
-    if options.count < 1 or options.jobs < 1 or options.time_limit <= 0 or options.seed < 0:
+    if (
+        options.count is not None
+        and options.count < 1
+        or options.jobs < 1
+        or options.time_limit <= 0
+        or options.seed < 0
+    ):
         parser.error("--count, --jobs and --time-limit must be positive, and --seed not negative")
-    seeds, chosen = range(options.seed, options.seed + options.count), options.kind or every
-    if any(kind in KINDS for kind in chosen):
-        print(f"{'kind':14} solved failed  false  seconds  slowest")
+    chosen, passed = options.kind or every, []
     with ProcessPoolExecutor(options.jobs) as pool:
-        passed = [run_random(pool, kind, seeds) for kind in chosen if kind in KINDS]
-        passed += [run_planted(pool, kind, seeds, options) for kind in chosen if kind in cases.KINDS]
+        for group in every:
+            seeds = range(options.seed, options.seed + (options.count or COUNTS[group]))
+            if group in cases.KINDS and group in chosen:
+                passed.append(run_planted(pool, group, seeds, options))
+            elif kinds := [kind for kind in GROUPS.get(group, ()) if group in chosen or kind in chosen]:
+                passed.append(run_group(pool, group, kinds, seeds))
     return 0 if all(passed) else 1
 
 

@@ -1,11 +1,11 @@
-"""The kinds of random model, and the one way to build any of them."""
+"""The kinds of model with a judge of their own, and the one way to build any of them."""
 
 import numpy as np
 
-from tests.stress import economies, games
+from tests.stress import economies, families, games, published
 from tests.stress.trial import Wording
 
-KINDS = {
+RANDOM = {
     "monotone": games.monotone,
     "bimatrix": games.bimatrix,
     "three-players": games.three_players,
@@ -13,6 +13,8 @@ KINDS = {
     "ces": economies.ces,
     "fisher": economies.fisher,
 }
+GROUPS = {"random": RANDOM, "families": families.KINDS, "published": published.KINDS}
+KINDS = {name: kind for group in GROUPS.values() for name, kind in group.items()}
 
 
 def build(kind, seed, wording=None):

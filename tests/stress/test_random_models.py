@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.stress.kinds import KINDS, build
+from tests.stress.kinds import RANDOM, build
 from tests.stress.trial import ACCURACY, Wording
 
 CHANGES = [
@@ -24,7 +24,7 @@ def answer(trial):
     return arrays
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", RANDOM)
 @settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
 def test_a_random_model_is_solved(kind, seed):
@@ -32,7 +32,7 @@ def test_a_random_model_is_solved(kind, seed):
 
 
 @pytest.mark.parametrize("form", range(3))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", RANDOM)
 def test_the_answer_does_not_depend_on_the_wording(kind, form):
     plain = answer(build(kind, form, Wording()))
     for change in CHANGES:
@@ -42,7 +42,7 @@ def test_the_answer_does_not_depend_on_the_wording(kind, form):
             np.testing.assert_allclose(found[0], plain[0], atol=1e-5 * np.abs(plain[0]).max())
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", RANDOM)
 def test_the_judge_rejects_an_answer_that_is_slightly_off(kind):
     trial = build(kind, 0, Wording())
     arrays = list(answer(trial))

@@ -120,7 +120,7 @@ class Folded:
             return by_cases(args, cases, self._product)
         if operation in op.POWERS:
             fixed = args[1].lengths == 0
-            positive = fixed & (args[1].const < 0) & (operation is op.POSITIVE_POWER)
+            positive = fixed & (args[1].const < 0) & (operation in op.POSITIVE_POWERS)
             cases.append((positive, lambda a, p: self._power(a, p.const, True)))
             cases.append((fixed, lambda a, p: self._power(a, p.const, False)))
         return by_cases(args, cases, lambda *args: self._function(operation, *args))
@@ -128,7 +128,6 @@ class Folded:
     def _function(self, operation: op.Operation, *args: Forms) -> Forms:
         convex, concave = np.array([self.bends(arg) for arg in args]).transpose(1, 0, 2)
         low, high = np.array([self.range(arg) for arg in args]).transpose(1, 0, 2)
-        flat = (convex & concave).all(axis=0)
         facts: dict[str, Array | float] = {}
         if operation in (op.EXP, op.LOG, op.MAX, op.LOG_ADD_EXP):  # these rise with each argument
             low = low.clip(0) if operation is op.LOG else low
@@ -141,7 +140,11 @@ class Folded:
         elif operation is op.RELATIVE_ENTROPY:
             facts = {"convex": convex[0] & concave.all(axis=0)}
         elif isinstance(operation, op.Opaque):
-            facts = {"convex": flat & (operation.curvature > 0), "concave": flat & (operation.curvature < 0)}
+            known = operation.keeps_curvature(convex.all(axis=0), concave.all(axis=0))
+            facts = {
+                "convex": known & (operation.curvature > 0),
+                "concave": known & (operation.curvature < 0),
+            }
         return self._add(operation, *args, **facts)
 
     def _power(self, a: Forms, p: Array, positive: bool) -> Forms:

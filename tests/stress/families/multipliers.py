@@ -50,6 +50,7 @@ def generalized_nash(rng, wording):
     (firms, limits), draft = draw_size(rng, (2, 1), (3, 2), (8, 4), (20, 10)), Draft(wording)
     use = rng.uniform(0.5, 2, (limits, firms)) * (rng.random((limits, firms)) < 0.7)
     use[:, :2] += 0.5
+    use[0] += 0.5 * ~use.any(axis=0)  # a firm's limits must have its output in them
     known = rng.uniform(1, 5, firms) * np.r_[1, rng.random(firms - 1) < 0.8]
     binding = np.r_[True, rng.random(limits - 1) < 0.6]
     room = use @ known * np.where(binding, 1, 1.3)

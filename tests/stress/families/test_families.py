@@ -55,8 +55,6 @@ def test_the_known_point_passes_and_a_moved_one_does_not(kind, form):
 def test_the_known_point_is_an_equilibrium_of_the_stated_model(kind, form):
     trial = small_trial(kind, replace(REWORDED, form=form))
     verdict = trial.model.verify(trial.point())
-    if kind == "shutdown" and "no finite value" in verdict.reason:
-        pytest.xfail("x^2 / y is read as 0/0 at the origin, where its closure is 0")
     assert verdict, verdict.reason
 
 

@@ -33,6 +33,7 @@ class Mark(NamedTuple):
     question: str
     outcome: str
     note: str
+    attempt: str = ""  # which one found the answer
 
     @property
     def fault(self):
@@ -48,7 +49,9 @@ def solve(case, time_limit):
     if not case.answer:
         return false, "no point is feasible"
     error, entry = case.error(solution)
-    return (solution.status, solution.remark) if error <= ACCURACY else (false, f"{entry} off by {error:.1e}")
+    if error > ACCURACY:
+        return false, f"{entry} off by {error:.1e}"
+    return solution.status, solution.remark, solution._outcome.attempt
 
 
 def true_point(case):
@@ -78,11 +81,12 @@ def examine(kind, seed, time_limit=TIME_LIMIT):
     marks, asks = [], (partial(solve, time_limit=time_limit), true_point, wrong_point)
     for question, ask in zip(OUTCOMES, asks, strict=True):
         if case.answer or ask is not true_point:
+            attempt = []
             try:
-                outcome, note = ask(case)
+                outcome, note, *attempt = ask(case)
             except ep.Infeasible as error:
                 outcome, note = "FALSE INFEASIBLE" if case.answer else "infeasible", error
             except Exception as error:
                 outcome, note = "CRASH", f"{type(error).__name__}: {error}"
-            marks.append(Mark(question, outcome, f"{brief(note)} | {case.recipe}"))
+            marks.append(Mark(question, outcome, f"{brief(note)} | {case.recipe}", *attempt))
     return marks

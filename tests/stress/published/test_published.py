@@ -6,17 +6,15 @@ import pytest
 from tests.stress.published import KINDS
 from tests.stress.trial import ACCURACY, Wording
 
-UNSOLVED = ("gnep-a8", "korcns", "korcns-floors")
-
 
 def plain(name, form=0):
     return KINDS[name](np.random.default_rng(0), Wording(form=form))
 
 
-@pytest.mark.parametrize("name", [name for name in KINDS if name not in UNSOLVED])
+@pytest.mark.parametrize("name", KINDS)
 def test_solution_passes_and_a_point_near_it_does_not(name):
     trial = plain(name)
-    first, *rest = trial.read(trial.model.solve(time_limit=3))
+    first, *rest = trial.read(trial.model.solve())
     assert trial.flaw(first, *rest) <= ACCURACY
     assert trial.flaw(first + 1e-3, *rest) > ACCURACY
     assert trial.flaw(first * np.nan, *rest) > ACCURACY

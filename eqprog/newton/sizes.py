@@ -1,0 +1,54 @@
+"""Sizes that follow an iterate. They take over from the guess that the formulas give."""
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.newton.system import Point
+
+# The factors by which a size may change in one step. One that fell as fast as an unknown on its way to zero would hide
+# that it is getting there.
+_SHRINK, _GROW = 0.2, 10.0
+# What has either sign may pass through zero, so it keeps a share of its extent at each step. A multiplier must follow
+# marginal payoffs that fall by factors. The value of a kink is often just zero, which says nothing of its arguments.
+_KEPT_BY_CHOICES, _KEPT_BY_MULTIPLIERS, _KEPT_BY_KINKS = 0.7, 0.3, 1.0
+_DRIFT = 100.0  # the linear algebra bears a scaling that is off by this factor
+_RANGE = (1e-150, 1e150)  # whose products are still numbers
+
+
+class Sizes:
+    """`lengths` are those of the unknowns, and `terms` those of their conditions, with the forces of their bounds.
+
+    `stakes` are the products of the two, without those forces.
+    """
+
+    def __init__(self, start: Point) -> None:
+        system, rows = start.system, start.system.conditions.multipliers
+        self._width = np.where(system.lower < system.upper, system.upper - system.lower, np.inf)
+        self._kept = np.full(system.count, _KEPT_BY_KINKS)
+        self._kept[: rows.start], self._kept[rows] = _KEPT_BY_CHOICES, _KEPT_BY_MULTIPLIERS
+        self._signed = (system.lower < 0) & (system.upper > 0)
+        self._columns, self._extents = system.column_scale, system.scale
+        shown = start.shown_sizes(np.zeros(system.count))[1]
+        self.lengths, self.terms = (
+            np.minimum(np.maximum(system.scale, np.abs(start.unknowns)), self._width),
+            np.where(shown > 0, shown, system.size),
+        )
+        self.stakes = self.lengths * self.terms
+
+    def follow(self, point: Point, forces: Array) -> Point:
+        """Move on to this point, and return it in a system whose scaling fits."""
+        system, count, old = point.system, point.system.count, self._columns
+        self._extents = np.maximum(np.abs(point.unknowns), self._kept * self._extents) * self._signed
+        columns, terms = point.shown_sizes(self._extents)
+        columns[:count] = np.minimum(columns[:count], self._width)
+        columns = np.where(columns > 0, columns.clip(_SHRINK * old, _GROW * old), old)
+        self._columns = np.maximum(columns, np.abs(point.trace.entries[system.tape.columns])).clip(*_RANGE)
+        terms = np.where(terms > 0, terms, self.terms).clip(_RANGE[0] ** 2 / _SHRINK, _RANGE[1])
+        self.lengths, self.terms = self._columns[:count], np.maximum(terms + forces, _SHRINK * self.terms)
+        self.stakes = self.lengths * terms
+        drift = np.append(self._columns / system.column_scale, self.terms / system.size)
+        return (
+            point
+            if 1 / _DRIFT < drift.min() <= drift.max() < _DRIFT
+            else point.sized(self._columns, self.terms)
+        )
