@@ -147,10 +147,12 @@ def test_a_market_that_clears_only_at_an_infinite_price_has_no_equilibrium(short
         ep.Model(agents).solve()
 
 
-def test_a_contest_without_rivals_has_no_best_effort():
+@pytest.mark.parametrize(("prize", "cost"), [(1, 1), (1e6, 3), (7, 1e-4)])
+@pytest.mark.parametrize("effect", [lambda x: x, cp.square, cp.sqrt])
+def test_a_contest_without_rivals_has_no_best_effort(effect, prize, cost):
     x = cp.Variable(nonneg=True, name="x")
     with pytest.raises(ep.NotConverged, match="'Ann'"):
-        alone(x, maximize=x / x - x).solve()
+        alone(x, maximize=prize * effect(x) / effect(x) - cost * x).solve()
 
 
 def test_a_saddle_of_the_payoff_is_refused_even_without_verify():

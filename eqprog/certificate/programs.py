@@ -12,7 +12,7 @@ _ACCURACY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance"
 _LARGEST = 1e14  # HiGHS refuses a coefficient from 1e15
 PIVOTS = 5  # for each row. The simplex method needs a few, but at this accuracy it can cycle
 _FIRST_STEPS = 200  # which any program may take, however small
-_CYCLED, INFEASIBLE = 1, 2
+_UNFINISHED, INFEASIBLE = (1, 4), 2  # SciPy's statuses: out of steps, or in numerical trouble
 _OVERFLOW = 1e3  # the cost of missing a condition, against that of using its allowance
 NOISE = 1e-9  # an unknown that adds less than this share to every condition is the program's own error
 
@@ -31,15 +31,15 @@ def linear_program(cost: Array, matrix: Any, rows: tuple[Array, Array], box: tup
     whole.data = np.nan_to_num(whole.data).clip(-_LARGEST, _LARGEST)
     bounds = np.column_stack([np.append(box[0], rows[0]), np.append(box[1], rows[1])])
     program = {"c": np.pad(cost, (0, count)), "A_eq": whole, "b_eq": np.zeros(count), "bounds": bounds}
-    found = linprog(
-        **program, options={**_ACCURACY, "maxiter": PIVOTS * count + _FIRST_STEPS, "time_limit": time_left()}
-    )
-    if found.status == _CYCLED:
-        found = linprog(
-            **program,
-            method="highs-ipm",
-            options={"maxiter": sum(whole.shape) + _FIRST_STEPS, "time_limit": time_left()},
-        )
+    pivots = {"maxiter": PIVOTS * count + _FIRST_STEPS}
+    for method, options in (
+        ("highs", _ACCURACY | pivots),
+        ("highs-ipm", {"maxiter": sum(whole.shape) + _FIRST_STEPS}),
+        ("highs", pivots),
+    ):
+        found = linprog(**program, method=method, options=options | {"time_limit": time_left()})
+        if found.status not in _UNFINISHED:
+            break
     time_left()  # a program that was cut short must not pass for one without a solution
     found.x, found.duals = (found.x[: cost.size], found.eqlin.marginals) if found.success else (None, None)
     return found

@@ -12,6 +12,13 @@ from eqprog.newton.system import EXACT, Point, System
 
 _FAR = 1e4  # times a typical size. Beside the cube of this, a term is lost
 _VANISHED = -20.0  # an exponent that leaves a term near the last digits of a method
+_CLOSER = (
+    0.61,
+    0.37,
+    0.23,
+    0.13,
+    0.07,
+)  # shares of a distance, at which rounding errors have nothing in common
 _NUDGE = 1e-2  # far above rounding, and within the reach of Newton's method
 _EXPONENTS: dict[op.Operation, Callable[..., Array]] = {
     op.EXP: lambda a: a,
@@ -37,14 +44,17 @@ def _bends_down(point: Point) -> bool:
     return bool(np.linalg.eigvalsh(own + own.T)[0] < -1e-9 * max(1.0, np.abs(own).max()))
 
 
-def unattained(layout: Layout, point: Point, tol: float, among: Array) -> str:
-    """Why the choices of a mask only approach an equilibrium that does not exist, or nothing if they do not."""
-    if point.system.tape.is_affine or not among.any():
+def unattained(layout: Layout, system: System, point: Point, tol: float, among: Array) -> str:
+    """Why some choices only approach an equilibrium that does not exist, or nothing if they do not.
+
+    Only those `among` a mask can lie on a tail. `system` has typical sizes.
+    """
+    if point.system.tape.is_affine:
         return ""
     if (entries := _on_a_tail(point, tol, among)).size:
         name = layout.entry_name(entries[0])
         return f"{name} lies on a flat tail, at {point.unknowns[entries[0]]:.6g}, and would go on for ever"
-    if (entries := _beside_a_hole(point)).size:
+    if (entries := _beside_a_hole(point, system.scale[: system.choices])).size:
         who = layout.member_name(layout.owner[entries[0]])
         return f"{who} takes {layout.entry_name(entries[0])} ever closer to a bound at which its objective has no value"
     return ""
@@ -142,12 +152,26 @@ def _on_a_tail(point: Point, tol: float, among: Array) -> Array:
     )
 
 
-def _beside_a_hole(point: Point) -> Array:
-    """Choices that press towards a bound, and stand just short of it because their cost is undefined there."""
+def _beside_a_hole(point: Point, typical: Array) -> Array:
+    """Choices that press towards a bound, and stand just short of it because their cost is undefined there.
+
+    Very near a pole, terms that cancel hide the pressure. An optimum there would push back from any closer point.
+    """
     system, count, game = point.system, point.system.choices, point.system.conditions.game
-    choices, slopes = point.unknowns[:count], point.value[:count]
-    bounds = np.where(slopes > 0, system.lower[:count], system.upper[:count])
-    short = (np.abs(slopes) > 0.1 * point.magnitudes[:count]) & (choices != bounds) & ~game.prices
+    choices, slopes, lower, upper = (
+        part[:count] for part in (point.unknowns, point.value, system.lower, system.upper)
+    )
+    nearest = np.where(choices - lower < upper - choices, lower, upper)
+    near = (np.abs(choices - nearest) < typical / _FAR**2) & (choices != nearest)
+    bounds = np.where(near, nearest, np.where(slopes > 0, lower, upper))
+    short = np.abs(slopes) > 0.1 * point.magnitudes[:count]
+    for share in _CLOSER if near.any() else ():
+        unknowns = point.unknowns.copy()
+        unknowns[:count][near] = (nearest + share * (choices - nearest))[near]
+        if closer := system.at(unknowns):
+            pushes = np.sign(nearest - choices) * closer.value[:count]
+            short |= near & ~(pushes > 10 * EXACT * closer.magnitudes[:count])
+    short &= (choices != bounds) & ~game.prices
     if short.any():
         short &= np.isnan(game.values(np.where(short, bounds, choices), system.data)[0])[game.owner]
     return short.nonzero()[0]

@@ -73,7 +73,7 @@ def _attained(certifier: Certifier, system: System, case: Judged, unproved: Arra
     exact, layout = case.iterate.exact, certifier.declaration.layout
     if exact is None:
         return case
-    limit = unattained(layout, exact, max(TOLERANCE, 30 * exact.residual), unproved)
+    limit = unattained(layout, system, exact, max(TOLERANCE, 30 * exact.residual), unproved)
     limit = limit or run_off(layout, system, exact)
     return Judged(case.iterate, objection=limit) if limit else case
 
