@@ -27,10 +27,17 @@ def given_shifts(lowering: Lowering, roots: list[Any], choices: int) -> Forms:
 def _shifts(lowering: Lowering, nodes: Iterable[Any], choices: int) -> Forms:
     """CVXPY reads (x − K) + y as one sum of three, so a shift is the first two terms of a sum."""
     graph, copy = lowering.graph, lowering.branch()
-    sums = [AddExpression(node.args[:2]) for node in nodes if isinstance(node, AddExpression)]
+    pairs = (node.args[:2] for node in nodes if isinstance(node, AddExpression))
+    sums = [
+        AddExpression(pair) for pair in pairs if all(_is_short(copy.lower(arg, "A term")) for arg in pair)
+    ]
     parts = (copy.lower(node, "An expression") for node in sums)
-    forms = Forms.stack([part for part in parts if part.col.size <= 2 * len(part)])
+    forms = Forms.stack([part for part in parts if _is_short(part)])
     forms = forms.take((~forms.any(forms.col >= graph.size)).nonzero()[0]).pruned()
     moving = forms.keep(graph.influenced(graph.layers, np.arange(choices))[forms.col])
     alone = (moving.lengths == 1) & moving.any(moving.col < choices)
     return forms.take((alone & ((forms.lengths > 1) | (forms.const != 0))).nonzero()[0])
+
+
+def _is_short(forms: Forms) -> bool:
+    return forms.col.size <= 2 * len(forms)

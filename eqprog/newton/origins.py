@@ -52,13 +52,15 @@ def written_origins(game: Game, shifts: Forms, data: Array) -> Array:
     return origin
 
 
-def origins(tape: Tape, data: Array, lower: Array, upper: Array, written: Array) -> Array:
-    """For each unknown its `written` origin if that makes constants far smaller, else its bound if that does no harm.
+def may_have_origin(lower: Array, upper: Array) -> Array:
+    """Beside a bound at zero, x − K is a margin or a target, and x has its own size."""
+    return (lower != 0) & (upper != 0)
 
-    Beside a bound at zero, x − K is a margin or a target, and x has its own size.
-    """
+
+def origins(tape: Tape, data: Array, lower: Array, upper: Array, written: Array) -> Array:
+    """For each unknown its `written` origin if that makes constants far smaller, else its bound if that does no harm."""
     count, nearest = tape.unknowns, np.clip(0.0, lower, upper)
-    origin = np.pad(written, (0, count - written.size)).clip(lower, upper) * (lower != 0) * (upper != 0)
+    origin = np.pad(written, (0, count - written.size)).clip(lower, upper) * may_have_origin(lower, upper)
     if not origin.any():
         return origin
     terms = _sums(tape, data)

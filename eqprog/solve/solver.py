@@ -15,6 +15,7 @@ from eqprog.deadline import LimitReached, Stopped, limited_to
 from eqprog.errors import NotConverged
 from eqprog.game.declaration import Declaration
 from eqprog.newton.active_set import finish
+from eqprog.newton.origins import may_have_origin
 from eqprog.newton.run import Iterate, Run
 from eqprog.newton.search import Search
 from eqprog.newton.starts import into_domain, pushed_in, typical_choices, with_multipliers
@@ -141,7 +142,9 @@ class _Attempt:
         raise no_start(self.declaration, choices + origin, self.data)
 
     def _use(self, system: System) -> System:
-        self.system, self._centred = system, system.centred(self.declaration.shifts[0])
+        self.system = self._centred = system
+        if may_have_origin(system.lower, system.upper)[: system.choices].any():
+            self._centred = system.centred(self.declaration.shifts[0])
         return system
 
     def _tick(self, point: Point) -> None:
