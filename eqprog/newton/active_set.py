@@ -10,6 +10,10 @@ from eqprog.newton.system import EXACT, Point, System
 
 Tick = Callable[[Point], object]
 
+# 1/α of the proximal term at first, in typical sizes. With less, dependent constraints need a pivoted factorization.
+# A linear system is factored once and solved in one step, so it is worth the greater accuracy.
+_SOFTNESS = 1e-7
+
 
 def pressed(point: Point) -> tuple[Array, Array]:
     """The unknowns that their conditions press onto the lower bound, and onto the upper one."""
@@ -24,7 +28,7 @@ class _ActiveSet:
     def __init__(self, system: System, low: Array, high: Array) -> None:
         self.system, self.fixed = system, system.lower == system.upper
         self.low, self.high = low | self.fixed, high & ~low & ~self.fixed
-        self._softness = 1e-9  # 1/α of the proximal term, in typical sizes
+        self._softness = _SOFTNESS / 100 if system.tape.is_affine else _SOFTNESS
         self._factors: tuple[Array, Solve] | None = None
 
     @property

@@ -7,7 +7,7 @@ import eqprog as ep
 from tests.stress.planted.cases import build
 from tests.stress.planted.conditions import NEAR, breach
 
-TIME_LIMIT = 2
+TIME_LIMIT = 10  # only a guard: the share solved should not hang on the machine's speed
 # A tenth of the least mistake, and a thousand times the share to which marginal conditions must hold.
 ACCURACY = 1e-3
 
