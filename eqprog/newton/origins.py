@@ -58,7 +58,7 @@ def may_have_origin(lower: Array, upper: Array) -> Array:
 
 
 def origins(tape: Tape, data: Array, lower: Array, upper: Array, written: Array) -> Array:
-    """For each unknown its `written` origin if that makes constants far smaller, else its bound if that does no harm."""
+    """For each unknown its `written` origin if that makes constants far smaller, else its bound if that is harmless."""
     count, nearest = tape.unknowns, np.clip(0.0, lower, upper)
     origin = np.pad(written, (0, count - written.size)).clip(lower, upper) * may_have_origin(lower, upper)
     if not origin.any():
