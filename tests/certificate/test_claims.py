@@ -117,8 +117,17 @@ VANISHING_GAPS = {
 
 @pytest.mark.parametrize("name", VANISHING_GAPS)
 def test_a_gap_that_only_vanishes_in_the_limit_makes_no_equilibrium(name):
-    with pytest.raises(ep.NotConverged):
+    """The two floors leave no feasible point at all."""
+    with pytest.raises((ep.NotConverged, ep.Infeasible) if name == "floors" else ep.NotConverged):
         ep.Model(VANISHING_GAPS[name](amount("y"), amount("z"))).solve()
+
+
+@pytest.mark.parametrize("room", [1e-6, 1e-9])
+def test_floors_that_meet_only_far_out_are_not_called_infeasible(room):
+    y, z = amount("y"), amount("z")
+    first = ep.Player("a", y, minimize=y, constraints=[y >= z + cp.exp(-z) - room])
+    solution = ep.Model([first, ep.Player("b", z, minimize=z, constraints=[z >= y])]).solve()
+    assert solution[z] >= -np.log(room) * (1 - 1e-6)
 
 
 def test_a_true_continuum_is_kept_beside_a_vanished_exponential():
