@@ -15,6 +15,7 @@ from eqprog.arrays import Array, any_by
 Solve = Callable[[Array], Array]
 
 HELD = 1e60  # on the diagonal, this holds an unknown still
+STEEPEST = 1e15  # in typical sizes, a steeper slope tells nothing more
 _SMALL = 160
 
 
@@ -43,20 +44,6 @@ def _sparse_solver(matrix: Any, careful: bool = False) -> Solve:
         return splu(sp.csc_array(matrix), **({"diag_pivot_thresh": 0.1} if careful else quick)).solve
     except RuntimeError:
         raise Singular from None
-
-
-def _by_blocks(
-    first: Any, second: Any, solve_first: Solve, solve_second: Solve, right: Any, below: Any
-) -> Solve:
-    """Block elimination, given solvers for the leading block and for its Schur complement."""
-
-    def solve(b: Array) -> Array:
-        x, head = np.empty_like(b), b[first]
-        x[second] = tail = solve_second(b[second] - below @ solve_first(head))
-        x[first] = solve_first(head - right @ tail)
-        return x
-
-    return solve
 
 
 def _is_tangled(matrix: Any) -> bool:
@@ -96,11 +83,13 @@ def _general_solver(matrix: Any) -> Solve:
 
 
 def _over(matrix: Any, pivots: Array) -> Any:
-    """Each column divided by its pivot."""
+    """Each column divided by its pivot. Those of held unknowns vanish, which spares products most of their work."""
     if not sp.issparse(matrix):
         return matrix / pivots
-    scaled = matrix.copy()
-    scaled.data /= pivots[scaled.indices]
+    scaled, held = matrix.copy(), pivots > HELD**0.5
+    scaled.data *= np.where(held, 0.0, 1 / pivots)[scaled.indices]
+    if held.any():
+        scaled.eliminate_zeros()
     return scaled
 
 
@@ -152,7 +141,14 @@ class _Elimination:
             solve_rest = self._factor_bordered(diagonal, pivots)
         else:
             solve_rest = self._factor_inner(diagonal, _over(self._below, pivots) @ self._right)
-        return _by_blocks(self.lone, self._rest, lambda b: b / pivots, solve_rest, self._right, self._below)
+
+        def solve(b: Array) -> Array:
+            x, head = np.empty_like(b), b[self.lone]
+            x[self._rest] = tail = solve_rest(b[self._rest] - self._below @ (head / pivots))
+            x[self.lone] = (head - self._right @ tail) / pivots
+            return x
+
+        return solve
 
     def _factor_inner(self, diagonal: Array, update: Any) -> Solve:
         size, extra = self._inner.size, diagonal[self._inner]
@@ -167,11 +163,43 @@ class _Elimination:
         cut, (to_inner, to_border, from_inner, from_border) = self._inner.size, self._sides
         scaled = _over(from_inner, pivots)
         solve_inner = self._factor_inner(diagonal, scaled @ to_inner)
-        right = self._edges[0] - (scaled @ to_border).toarray()
+        responses = solve_inner(self._edges[0] - (scaled @ to_border).toarray())
         bottom = self._edges[1] - (_over(from_border, pivots) @ self._right).toarray()
         below = bottom[:, :cut]
-        schur = bottom[:, cut:] + np.diag(diagonal[self._border]) - below @ solve_inner(right)
-        return _by_blocks(slice(cut), slice(cut, None), solve_inner, _dense_solver(schur), right, below)
+        solve_border = _dense_solver(bottom[:, cut:] + np.diag(diagonal[self._border]) - below @ responses)
+
+        def solve(b: Array) -> Array:
+            head = solve_inner(b[:cut])
+            tail = solve_border(b[cut:] - below @ head)
+            return np.append(head - responses @ tail, tail)
+
+        return solve
+
+
+class _Rescaled:
+    """The elimination of rows · A · columns, by that of A. Without pivoting, the scaling makes no difference."""
+
+    def __init__(self, plain: "_Elimination | _Rescaled", rows: Array, columns: Array) -> None:
+        if isinstance(plain, _Rescaled):
+            rows, columns, plain = rows * plain.rows, columns * plain.columns, plain.plain
+        self.plain: _Elimination = plain
+        self.rows: Array = rows
+        self.columns: Array = columns
+
+    def factor(self, diagonal: Array) -> Solve:
+        solve = self.plain.factor(diagonal / self.rows / self.columns)
+        return lambda b: solve(b / self.rows) / self.columns
+
+
+def rescale(entries: Any, rows: Array, columns: Array) -> Any:
+    """Multiplies each row and each column of a dense or CSR matrix by its factor, in place."""
+    numbers = entries.data if sp.issparse(entries) else entries
+    if sp.issparse(entries):
+        numbers *= columns[entries.indices] * rows.repeat(np.diff(entries.indptr))
+    else:
+        numbers *= columns * rows[:, None]
+    numbers.clip(-STEEPEST, STEEPEST, out=numbers)
+    return entries
 
 
 class Matrix:
@@ -182,13 +210,28 @@ class Matrix:
         self.size = entries.shape[0]
         self.careful = False  # set once elimination without pivoting has lost too many digits
 
+    def rescaled(self, rows: Array, columns: Array) -> "Matrix":
+        """With each row and each column times its factor. What was prepared for this one serves again."""
+        other = Matrix(rescale(self.entries.copy(), rows, columns))
+        if sp.issparse(self.entries) and (prepared := vars(self).get("_elimination")):
+            vars(other)["_elimination"] = _Rescaled(prepared, rows, columns)
+        return other
+
     @cached_property
     def absolute(self) -> Any:
         if not sp.issparse(self.entries):
             return np.abs(self.entries)
         matrix = self.entries.copy()  # SciPy sorts indices in place, so two matrices must never share them
-        matrix.data = np.abs(matrix.data)
+        np.abs(matrix.data, out=matrix.data)
         return matrix
+
+    @cached_property
+    def absolute_transposed(self) -> Any:
+        return self.absolute.T
+
+    @property
+    def is_clipped(self) -> bool:
+        return bool(self.row_sums.max() >= STEEPEST)
 
     @cached_property
     def row_sums(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from eqprog.arrays import Array
 from eqprog.deadline import time_left
 from eqprog.newton.linear import HELD, Singular
+from eqprog.newton.sizes import equilibrated
 from eqprog.newton.system import Point
 
 _STEPS = 120  # at a triple root each step gains a factor of 3/2, and 90 of them gain sixteen digits
@@ -31,7 +32,7 @@ def refine(point: Point, lengths: Array, frozen: Array) -> Point:
     held = frozen | _pressed(point)
     for _ in range(_STEPS):
         time_left()
-        point = point.equilibrated(lengths)
+        point = equilibrated(point, lengths)
         system, unknowns = point.system, point.unknowns
         try:
             solve = point.factor(np.where(held, HELD, softness))

@@ -18,6 +18,7 @@ from eqprog.newton.multipliers import (
     with_explaining_multipliers,
 )
 from eqprog.newton.ratios import MARKUP, Balance, Ratios, least_squares, tatonnement
+from eqprog.newton.sizes import equilibrated, resized
 from eqprog.newton.starts import (
     into_domain,
     pushed_in,
@@ -94,7 +95,9 @@ class Search:
     def everywhere(self) -> "Search":
         """Then look from a typical point, and from as many random ones as the model's size affords."""
         system = self.system
-        self._likely.append(("interior point", lambda: self._interior(self._guess(0.0), *_AFRESH)))
+        self._likely.append(
+            ("interior point", lambda: self._interior(self._guess(0.0), *_AFRESH, ample=True))
+        )
         if system.pull is None and not system.tape.is_affine:
             self._likely += [
                 ("least squares", partial(self._balance, least_squares, system)),
@@ -137,11 +140,13 @@ class Search:
             yield from self._newton(explained.unknowns)
         yield from found
 
-    def _interior(self, unknowns: Array, depth: float, barrier: float) -> Iterable[Point | None]:
+    def _interior(
+        self, unknowns: Array, depth: float, barrier: float, ample: bool = False
+    ) -> Iterable[Point | None]:
         if (point := into_domain(self.system, pushed_in(self.system, unknowns, depth))) is None:
             return []
-        point = with_ample_multipliers(point) if (depth, barrier) == _AFRESH else point
-        return interior_point(with_equality_multipliers(point.resized()), self.tol, self.tick, barrier)
+        point = with_ample_multipliers(point) if ample else point
+        return interior_point(with_equality_multipliers(resized(point)), self.tol, self.tick, barrier)
 
     def _restart(self, spread: float) -> Iterable[Point | None]:
         """One among several is worth no patience."""
@@ -163,13 +168,13 @@ class Search:
         ):
             here = method(here, tick)
             if point := system.at(here.unknowns):
-                point = point.equilibrated(here.sizes[: system.choices])
+                point = equilibrated(point, here.sizes[: system.choices])
                 yield from _if_any(finish(point, self.tol, self.tick, patience=2))
                 yield from interior_point(point, self.tol, self.tick, MARKUP)
 
     def _path(self) -> list[Point]:
         point = into_domain(self.system, pushed_in(self.system, self._guess(0.2), 0.1))
-        return _if_any(point and follow_path(point.resized(), self.tol, self.tick))
+        return _if_any(point and follow_path(resized(point), self.tol, self.tick))
 
 
 def _if_any(found: Point | None) -> list[Point]:

@@ -1,8 +1,10 @@
 """Sizes that follow an iterate. They take over from the guess that the formulas give."""
 
 import numpy as np
+import scipy.sparse as sp
 
-from eqprog.arrays import Array
+from eqprog.arrays import Array, sum_by
+from eqprog.newton.linear import STEEPEST
 from eqprog.newton.system import Point
 
 # The factors by which a size may change in one step. One that fell as fast as an unknown on its way to zero would hide
@@ -52,3 +54,35 @@ class Sizes:
             if 1 / _DRIFT < drift.min() <= drift.max() < _DRIFT
             else point.sized(self._columns, self.terms)
         )
+
+
+def resized(point: Point) -> Point:
+    """The same point, in a system whose conditions have the sizes that they show here, if those are far off."""
+    ratios = point.magnitudes / point.system.size
+    if point.system.tape.is_affine or 0.03 < ratios.min() <= ratios.max() < 100:
+        return point
+    return point.sized(point.system.column_scale, point.system.size * (ratios / 2).clip(1e-100, 1e100))
+
+
+def equilibrated(point: Point, lengths: Array) -> Point:
+    """The same point, in a system whose sizes come from its Jacobian, given a length for each choice."""
+    system, entries = point.system, point.system.tape.jacobian(point.trace)
+    slopes = abs(sp.coo_array(entries))
+    row, col, val = slopes.row, slopes.col, slopes.data.clip(1e-300, STEEPEST**2)
+    values = np.abs(np.nan_to_num(point.trace.entries[system.tape.columns], posinf=0.0, neginf=0.0))
+    columns = np.pad(lengths, (0, values.size - lengths.size))
+    columns[system.count :] = values[system.count :]
+    outputs = np.pad(np.abs(point.slopes), (0, values.size - system.count))
+    known = np.append(lengths, values[lengths.size :])
+    # A multiplier is as large as it must be to matter in the conditions where it stands.
+    for _ in range(3):
+        rows = sum_by(row, val * np.maximum(columns, known)[col], values.size) + outputs
+        used = (rows[row] > 0) & (col >= lengths.size) & (val > 1e-300)
+        logs = sum_by(col[used], np.log(rows[row] / val)[used], values.size)
+        needed = np.exp(logs / np.bincount(col[used], minlength=values.size))
+        columns = np.where(columns > 0, columns, np.fmax(known, np.nan_to_num(needed)))
+    columns = np.where(columns > 0, columns, system.column_scale)
+    rows = sum_by(row, val * columns[col], values.size) + outputs
+    # A total is as large as its terms, even where they cancel.
+    columns[system.count :] = np.maximum(columns, rows / 2)[system.count :]
+    return point.sized(columns, np.where(rows > 1e-250, rows, system.row_scale)[: system.count])

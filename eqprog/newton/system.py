@@ -5,13 +5,12 @@ from copy import copy
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import Array
 from eqprog.game.kkt import Conditions
 from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape, Trace
-from eqprog.newton.linear import Matrix, Solve
+from eqprog.newton.linear import Matrix, Solve, rescale
 from eqprog.newton.origins import origins, recentred, written_origins
 from eqprog.newton.scaling import typical_sizes
 
@@ -20,7 +19,6 @@ CEILING = 1e3  # beyond this multiple it earns no more tolerance, or running awa
 EXACT = 2e-14  # a residual that rounding alone explains
 RUNAWAY = 1e12
 _POLE = 1e6
-_STEEPEST = 1e15
 
 
 class System:
@@ -39,6 +37,8 @@ class System:
         self.stated: System | None = None
         self.is_free_multiplier = np.zeros(self.count, dtype=bool)
         self.is_free_multiplier[conditions.multipliers] = conditions.game.equality
+        self.is_price = np.zeros(self.count, dtype=bool)
+        self.is_price[: self.choices] = conditions.game.prices
         self._guess_sizes()
 
     def _guess_sizes(self) -> None:
@@ -113,14 +113,7 @@ class System:
         """The Jacobian of H, in typical sizes. If it is constant it is computed once."""
         if self._constant:
             return self._constant[0]
-        entries = self.tape.jacobian(trace)
-        if sp.issparse(entries):
-            numbers = entries.data
-            numbers *= self.column_scale[entries.indices] / self.row_scale.repeat(np.diff(entries.indptr))
-        else:
-            numbers = entries = entries * self.column_scale / self.row_scale[:, None]
-        numbers.clip(-_STEEPEST, _STEEPEST, out=numbers)
-        matrix = Matrix(entries)
+        matrix = Matrix(rescale(self.tape.jacobian(trace), 1 / self.row_scale, self.column_scale))
         if self.tape.is_affine:
             self._constant.append(matrix)
         return matrix
@@ -143,7 +136,7 @@ class Point:
         system, value = self.system, self.value
         low, high = self.unknowns == system.lower, self.unknowns == system.upper
         held = np.isinf(value) & np.where(value > 0, low, high)
-        players = np.pad(~system.conditions.game.prices, (0, system.count - system.choices))
+        players = ~system.is_price & (np.arange(system.count) < system.choices)
         excused = np.isnan(value) & (low | high) & players & (system.pull is None)
         if excused.any():  # but not where a cost has no value either
             game = system.conditions.game
@@ -183,14 +176,14 @@ class Point:
         large as its value, or as the move by which it would matter in some condition.
         """
         system, count, (_, extent, rest) = self.system, self.system.count, self._parts
-        extent = np.maximum(extent, np.pad(least / system.scale, (0, extent.size - count)))
+        extent = np.append(np.maximum(extent[:count], least / system.scale), extent[count:])
         terms = self.matrix.absolute @ extent
         terms[:count] += rest
         if system.pull is not None:
             terms[:count] += system.pull * (np.abs(self.unknowns) + np.abs(system.centre)) / system.size
         weights = np.divide(1.0, terms, out=np.zeros(terms.size), where=terms > 0)
         weights[:count] *= system.lower < system.upper
-        steepness = weights @ self.matrix.absolute
+        steepness = self.matrix.absolute_transposed @ weights
         columns = np.maximum(extent, np.divide(1.0, steepness, out=np.zeros(terms.size), where=steepness > 0))
         return columns * system.column_scale, terms[:count] * system.size
 
@@ -239,39 +232,11 @@ class Point:
             (np.abs(choices - earlier) <= 1e-5 * np.minimum(scale + np.abs(choices), CEILING * scale)).all()
         )
 
-    def resized(self) -> "Point":
-        """The same point, in a system whose conditions have the sizes that they show here, if those are far off."""
-        ratios = self.magnitudes / self.system.size
-        if self.system.tape.is_affine or 0.03 < ratios.min() <= ratios.max() < 100:
-            return self
-        return self.sized(self.system.column_scale, self.system.size * (ratios / 2).clip(1e-100, 1e100))
-
     def sized(self, columns: Array, size: Array) -> "Point":
-        return Point(self.system.sized(columns, size), self.unknowns, self.trace)
-
-    def equilibrated(self, lengths: Array) -> "Point":
-        """The same point, in a system whose sizes come from its Jacobian, given a length for each choice."""
-        system, entries = self.system, self.system.tape.jacobian(self.trace)
-        slopes = abs(sp.coo_array(entries))
-        row, col, val = slopes.row, slopes.col, slopes.data.clip(1e-300, _STEEPEST**2)
-        values = np.abs(np.nan_to_num(self.trace.entries[system.tape.columns], posinf=0.0, neginf=0.0))
-        columns = np.pad(lengths, (0, values.size - lengths.size))
-        columns[system.count :] = values[system.count :]
-        outputs = np.pad(np.abs(self.slopes), (0, values.size - system.count))
-        known = np.append(lengths, values[lengths.size :])
-        for _ in range(
-            3
-        ):  # a multiplier is as large as it must be to matter in the conditions where it stands
-            rows = sum_by(row, val * np.maximum(columns, known)[col], values.size) + outputs
-            used = (rows[row] > 0) & (col >= lengths.size) & (val > 1e-300)
-            logs = sum_by(col[used], np.log(rows[row] / val)[used], values.size)
-            needed = np.exp(logs / np.bincount(col[used], minlength=values.size))
-            columns = np.where(columns > 0, columns, np.fmax(known, np.nan_to_num(needed)))
-        columns = np.where(columns > 0, columns, system.column_scale)
-        rows = sum_by(row, val * columns[col], values.size) + outputs
-        # A total is as large as its terms, even where they cancel.
-        columns[system.count :] = np.maximum(columns, rows / 2)[system.count :]
-        return self.sized(columns, np.where(rows > 1e-250, rows, system.row_scale)[: system.count])
+        old, new = self.system, self.system.sized(columns, size)
+        factors = old.row_scale / new.row_scale, new.column_scale / old.column_scale
+        new._constant = [matrix.rescaled(*factors) for matrix in old._constant if not matrix.is_clipped]
+        return Point(new, self.unknowns, self.trace)
 
     @cached_property
     def own_curvature(self) -> Array:
@@ -283,8 +248,7 @@ class Point:
     def orientation(self) -> Array:
         """−1 for an equation that falls with its own unknown. Which side of it comes first is the modeller's whim."""
         system = self.system
-        is_price = np.pad(system.conditions.game.prices, (0, system.count - system.choices))
-        free = is_price & np.isinf(system.lower) & np.isinf(system.upper)
+        free = system.is_price & np.isinf(system.lower) & np.isinf(system.upper)
         return np.where(free & (self.matrix.entries.diagonal()[: system.count] < 0), -1.0, 1.0)
 
     def factor(self, diagonal: Array) -> Solve:
