@@ -102,7 +102,7 @@ class Model:
         """Find an equilibrium, check it, and set the variables' values.
 
         Args:
-            method: "auto", or the paper's "augmented" (4.4), "prediction" (5.1) or "extraproximal" (6.1).
+            method: "auto", "newton", or the paper's "augmented" (4.4), "prediction" (5.1) or "extraproximal" (6.1).
             tol: The bound on the optimality conditions' relative error.
             max_iter: A limit on the iterations.
             time_limit: A limit in seconds, on the search and its certificate.

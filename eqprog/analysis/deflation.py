@@ -9,7 +9,7 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.newton.active_set import finish
-from eqprog.newton.linear import HELD, Singular
+from eqprog.newton.factors import HELD, Singular
 from eqprog.newton.system import Point
 
 _STEPS = 25

@@ -54,23 +54,34 @@ def _all_forms(program: ConeProgram) -> list[Forms]:
     return [*(program.cones[cone] for cone in CONES), *(forms for _, forms in program.opaque)]
 
 
+def _factors(count: int) -> cp.Parameter:
+    return cp.Parameter((count or 1, 1, 1))
+
+
+def _times(factors: cp.Parameter, values: Any) -> Any:
+    """Entry by entry, as a batch of 1 × 1 products. `cp.multiply` would compile in quadratic memory."""
+    return cp.vec(factors @ cp.reshape(values, factors.shape, order="F"), order="F")
+
+
 class _Compiled:
-    """The DPP problem for every program of one shape. All numbers enter as parameters, in constraints only:
-    CVXPY needs memory quadratic in the size to compile a parameter vector in a quadratic objective.
+    """The DPP problem for every program of one shape, in memory linear in its size.
+
+    All numbers enter as parameters, in constraints only, and the objective is one sum of squares and one variable.
+    CVXPY holds a dense matrix of the objective's variables by all parameters.
     """
 
     def __init__(self, program: ConeProgram) -> None:
         parts = _all_forms(program)
         size = program.slope.size
         self.point, value, scaled = cp.Variable(size), cp.Variable(), cp.Variable(size)
-        self.root, self.slope = cp.Parameter(size), cp.Parameter(size)
-        self.exponents = cp.Parameter(program.exponents.size or 1, nonneg=True)
-        self.complements = cp.Parameter(program.exponents.size or 1, nonneg=True)
-        self.numbers = [(cp.Parameter(f.col.size or 1), cp.Parameter(len(f) or 1)) for f in parts]
+        self.root, self.slope = _factors(size), cp.Parameter(size)
+        self.exponents = _factors(program.exponents.size)
+        self.complements = _factors(program.exponents.size)
+        self.numbers = [(_factors(f.col.size), cp.Parameter(len(f) or 1)) for f in parts]
         zero, nonneg, second, exponential, power, *opaque = map(self._expression, parts, self.numbers)
         self.zero = None if zero is None else zero == 0
         self.nonneg = None if nonneg is None else nonneg >= 0
-        constraints = [value == self.slope @ self.point, scaled == cp.multiply(self.root, self.point)]
+        constraints = [value == self.slope @ self.point, scaled == _times(self.root, self.point)]
         constraints += [constraint for constraint in (self.zero, self.nonneg) if constraint is not None]
         if second is not None:
             constraints.append(cp.SOC(second[0::3], cp.vstack([second[1::3], second[2::3]])))
@@ -86,12 +97,12 @@ class _Compiled:
         if not forms.col.size:
             return numbers[1] + 0 * self.point[0] if len(forms) else None
         adding = Forms(forms.row, np.arange(forms.col.size), np.ones(forms.col.size), forms.const)
-        return adding.matrix(forms.col.size) @ cp.multiply(numbers[0], self.point[forms.col]) + numbers[1]
+        return adding.matrix(forms.col.size) @ _times(numbers[0], self.point[forms.col]) + numbers[1]
 
     def _power_cones(self, x: Any, y: Any, z: Any) -> list[Any]:
         """z <= x^α · y^(1 − α) through relative entropies, in which α can be a parameter."""
         size, first, second = (cp.Variable(z.size) for _ in range(3))
-        mixed = cp.multiply(self.exponents, first) + cp.multiply(self.complements, second)
+        mixed = _times(self.exponents, first) + _times(self.complements, second)
         return [size >= z, cp.ExpCone(-first, size, x), cp.ExpCone(-second, size, y), mixed <= 0]
 
     def solve(self, program: ConeProgram, solver: str, for_values: bool) -> ConeSolution:
@@ -100,7 +111,7 @@ class _Compiled:
         for forms, (coefficients, constants) in zip(_all_forms(program), self.numbers, strict=True):
             values += [(coefficients, forms.val), (constants, forms.const)]
         for parameter, value in values:
-            parameter.save_value(value if value.size else np.zeros(1))
+            parameter.save_value((value if value.size else np.zeros(1)).reshape(parameter.shape))
         best = _FAILURE
         for settings in (
             (_FOR_VALUES if for_values else _FOR_POINTS).get(solver, {}),
@@ -110,7 +121,11 @@ class _Compiled:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     self.problem.solve(
-                        solver=solver, warm_start=solver == "SCS", **settings, **_time_limit(solver)
+                        solver=solver,
+                        canon_backend="COO",
+                        warm_start=solver == "SCS",
+                        **settings,
+                        **_time_limit(solver),
                     )
             except cp.SolverError as error:
                 if "cannot solve this problem" in str(error):

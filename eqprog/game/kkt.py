@@ -6,6 +6,7 @@ condition is F(v) = ∇_w Φ(v, v) plus the rows' gradients times their multipli
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,6 +95,14 @@ class Conditions:
         self.tape = Tape(self.graph, self.outputs, self.unknowns, game.data, closed=False)
         self.multipliers = slice(game.choices.size, game.choices.size + len(game.rows))
         self.has_kinks = bool(self._helpers)
+
+    def identified(self, data: Array) -> "Conditions":
+        """The same conditions, with the choices in the place of these entries of the data."""
+        other, number = copy(self), np.arange(self.graph.size)
+        number[data] = self.game.choices
+        other.graph, other.outputs = self.graph.relabelled(number), self.outputs.relabelled(number)
+        other.tape = Tape(other.graph, other.outputs, self.unknowns, self.game.data, closed=False)
+        return other
 
     def bounds(self, data: Array) -> tuple[Array, Array]:
         lower, upper = self.game.bounds(data)

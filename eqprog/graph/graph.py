@@ -6,7 +6,7 @@ the optimality conditions are all forms over such a graph.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,6 +43,14 @@ class Graph:
         """A copy that can grow apart from this graph."""
         other = Graph()
         other.size, other.layers, other._depth = self.size, list(self.layers), self._depth.copy()
+        return other
+
+    def relabelled(self, entries: Array) -> "Graph":
+        """A copy in which each argument has `entries[k]` for entry k. Only inputs may stand for each other."""
+        other = self.branch()
+        other.layers = [
+            replace(layer, args=tuple(arg.relabelled(entries) for arg in layer.args)) for layer in self.layers
+        ]
         return other
 
     def repeated(self, count: int) -> "Graph":

@@ -232,6 +232,11 @@ class Tape:
             chosen = np.nan_to_num(chosen, posinf=_STEEPEST, neginf=-_STEEPEST)
         return (self._dense_jacobian if self.is_dense else self._sparse_jacobian)(coefficients * chosen)
 
+    def pattern(self) -> sp.coo_array:
+        """The Jacobian for slopes at random: it has an entry wherever any point can give it one."""
+        links = 1 + np.random.default_rng(0).random(self._links[0].size)
+        return sp.coo_array((self._dense_jacobian if self.is_dense else self._sparse_jacobian)(links))
+
     @cached_property
     def _dense_parts(self) -> tuple[Array, Array]:
         number = self.varies.cumsum() - 1

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from eqprog.arrays import Array
-from eqprog.newton.linear import HELD, Singular, Solve
+from eqprog.newton.factors import HELD, Singular, Solve
 from eqprog.newton.system import EXACT, Point, System
 
 Tick = Callable[[Point], object]

@@ -9,7 +9,7 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.newton.active_set import Tick, finish
-from eqprog.newton.linear import HELD, Singular, Solve
+from eqprog.newton.factors import HELD, Singular, Solve
 from eqprog.newton.system import RUNAWAY, Point
 
 _STEPS = 1000

@@ -12,7 +12,7 @@ import numpy as np
 
 from eqprog.arrays import NOTHING, Array, sum_by
 from eqprog.newton.active_set import Tick, finish
-from eqprog.newton.linear import HELD, Singular, Solve
+from eqprog.newton.factors import HELD, Singular, Solve
 from eqprog.newton.sizes import Sizes
 from eqprog.newton.system import EXACT, Point, System
 

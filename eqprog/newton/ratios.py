@@ -14,7 +14,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.arrays import Array
-from eqprog.newton.linear import Matrix, Singular
+from eqprog.newton.factors import Singular
+from eqprog.newton.linear import Matrix
 from eqprog.newton.origins import recentred
 from eqprog.newton.sides import sides
 from eqprog.newton.system import System

@@ -8,7 +8,7 @@ import numpy as np
 
 from eqprog.arrays import Array
 from eqprog.deadline import time_left
-from eqprog.newton.linear import HELD, Singular
+from eqprog.newton.factors import HELD, Singular
 from eqprog.newton.sizes import equilibrated
 from eqprog.newton.system import Point
 

@@ -10,7 +10,8 @@ from eqprog.arrays import Array
 from eqprog.game.kkt import Conditions
 from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape, Trace
-from eqprog.newton.linear import Matrix, Solve, rescale
+from eqprog.newton.factors import Solve
+from eqprog.newton.linear import Matrix, rescale
 from eqprog.newton.origins import origins, recentred, written_origins
 from eqprog.newton.scaling import typical_sizes
 
@@ -28,18 +29,22 @@ class System:
     implicit proximal step. A system that counts its unknowns from an `origin` refers to the one that is `stated`.
     """
 
-    def __init__(self, conditions: Conditions, data: Array) -> None:
+    def __init__(self, conditions: Conditions, data: Array, plain: bool = False) -> None:
         self.conditions, self.tape, self.data = conditions, conditions.tape, data
         self.lower, self.upper = conditions.bounds(data)
         self.count, self.choices = self.lower.size, conditions.game.choices.size
         self.pull: Array | None = None
         self.centre = self.origin = np.zeros(self.count)
         self.stated: System | None = None
+        self.spares_factors = False  # whether Newton's steps make do with GMRES, as factors would fill up
         self.is_free_multiplier = np.zeros(self.count, dtype=bool)
         self.is_free_multiplier[conditions.multipliers] = conditions.game.equality
         self.is_price = np.zeros(self.count, dtype=bool)
         self.is_price[: self.choices] = conditions.game.prices
-        self._guess_sizes()
+        if plain:
+            self._set_sizes(np.ones(self.tape.columns.size), np.ones(self.count))
+        else:
+            self._guess_sizes()
 
     def _guess_sizes(self) -> None:
         limits = np.zeros(self.count, dtype=bool)
@@ -205,10 +210,14 @@ class Point:
     @cached_property
     def errors(self) -> Array:
         """Each condition's relative error: in its value, or in the distance to the bound that would excuse it."""
+        return self.errors_among(self.magnitudes)
+
+    def errors_among(self, magnitudes: Array) -> Array:
+        """The same for terms that are known to be about so large, which saves the Jacobian."""
         system = self.system
         bound = np.where(self.value > 0, system.lower, system.upper)
         distance = np.abs(self.unknowns - bound) / (np.abs(bound) + FLOOR * system.scale)
-        return np.fmin(np.abs(self.value) / self.magnitudes, distance)
+        return np.fmin(np.abs(self.value) / magnitudes, distance)
 
     @cached_property
     def residual(self) -> float:
@@ -256,8 +265,10 @@ class Point:
         system, count = self.system, self.system.count
         if system.pull is not None:
             diagonal = diagonal + system.pull / system.unit
-        padding = np.zeros(self.matrix.size - count)
+        padding, factor = np.zeros(self.matrix.size - count), self.matrix.factor
+        if system.spares_factors:
+            factor = self.matrix.approximate
         if not padding.size:
-            return self.matrix.factor(diagonal)
-        solve = self.matrix.factor(np.append(diagonal, padding))
+            return factor(diagonal)
+        solve = factor(np.append(diagonal, padding))
         return lambda b: solve(np.concatenate([b, padding]))[:count]

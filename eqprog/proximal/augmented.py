@@ -1,10 +1,11 @@
 """The method of the modified Lagrangian, (4.4) and (4.5). It converges under (2.5) for any α > 0."""
 
 from eqprog.proximal.implicit import implicit_step
-from eqprog.proximal.subproblem import Problem, State
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.step import Step
 
 
-def advance(problem: Problem, state: State, step: float) -> State:
+def advance(problem: Problem, state: State, step: Step) -> State:
     """Find vⁿ⁺¹ = prox M(vⁿ⁺¹, ·, pⁿ) and pⁿ⁺¹ = π₊(pⁿ + α g(vⁿ⁺¹)) together.
 
     Computing the prices afterwards would multiply the rounding in g by α.

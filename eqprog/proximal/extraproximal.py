@@ -1,9 +1,10 @@
 """The extraproximal method (6.1). It converges under (2.5) for α < 1 / √(2(|Φ|² + |g|²))."""
 
-from eqprog.proximal.subproblem import Problem, State
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.step import Step
 
 
-def advance(problem: Problem, state: State, step: float) -> State:
+def advance(problem: Problem, state: State, step: Step) -> State:
     """Respond to the rivals' present choices, then start over and respond to the choices so predicted."""
     prices = problem.raise_prices(state.prices, at=state.point, step=step)
     forecast = problem.prox(state.point, rivals=state.point, prices=prices, step=step)

@@ -1,28 +1,30 @@
 """The implicit step of (4.4) and (5.1), in which the new point stands on both sides."""
 
 from eqprog.proximal import extraproximal
-from eqprog.proximal.stepping import ACCURACY_OF_CONES, Stall, adaptive_steps, displacement
-from eqprog.proximal.subproblem import Problem, State, StepFailed
+from eqprog.proximal.metric import Metric
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.progress import ACCURACY_OF_CONES, Stall, displacement
+from eqprog.proximal.step import Step
+from eqprog.proximal.stepping import adaptive_steps
+from eqprog.proximal.subproblem import StepFailed
 
 
-def implicit_step(problem: Problem, centre: State, step: float, modified: bool) -> State:
+def implicit_step(problem: Problem, centre: State, step: Step, modified: bool) -> State:
     """The v with v = prox L(v, ·, p), where p is the centre's or, if `modified`, π₊(that + α g(v)).
 
     This is a strongly monotone equilibrium problem. Repeating the prox would solve it only for α |Φ| < 1, so it is
     solved by Newton's method, or with opaque atoms by the extraproximal method.
     """
-    if problem.system.conditions.exact:
-        found = problem.polish(
-            "implicit", problem.stepped(problem.system, centre, step, modified), centre.point, step
-        )
-        return State(found.unknowns[: centre.point.size], found.unknowns[problem.priced])
+    system, subproblem = problem.system, problem.subproblem
+    if system.conditions.exact:
+        conditions = subproblem.implicit_conditions if subproblem.totals.size else system.conditions
+        return problem.solve(conditions, centre, centre.point, step, modified)
     inner, stall = problem.anchored(centre, step, modified), Stall(6)
-    for count, (before, after, length) in enumerate(
-        adaptive_steps(extraproximal.advance, inner, centre, step)
-    ):
+    steps = adaptive_steps(extraproximal.advance, Metric(inner), centre)
+    for count, (before, after, length) in enumerate(steps):
         error = displacement(inner, before, after, length)
         if error <= 1e-10 or (stall.check(error) and error <= ACCURACY_OF_CONES):
-            problem.multipliers, problem.held = inner.multipliers, inner.held
+            problem.adopt(inner)
             return State(after.point, after.prices)
         if count > 2000:
             break

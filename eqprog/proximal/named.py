@@ -1,6 +1,7 @@
 """Running one of the paper's three methods until its residual is small."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,47 +9,71 @@ from eqprog.deadline import Stopped
 from eqprog.newton.run import Iterate, Run
 from eqprog.newton.system import RUNAWAY
 from eqprog.proximal import augmented, extraproximal, prediction
-from eqprog.proximal.stepping import ACCURACY_OF_CONES, Stall, adaptive_steps, displacement, fixed_steps
-from eqprog.proximal.subproblem import Problem, State, StepFailed
+from eqprog.proximal.exact import EXACTLY
+from eqprog.proximal.metric import Metric, ResponsiveMetric
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.progress import ACCURACY_OF_CONES, Stall, displacement
+from eqprog.proximal.stepping import Steps, adaptive_steps, fixed_steps, growing_steps
+from eqprog.proximal.subproblem import StepFailed
 
 METHODS = {
     "augmented": augmented.advance,
     "prediction": prediction.advance,
     "extraproximal": extraproximal.advance,
 }
+# Under an adaptive α, a subproblem is solved to this share of the last residual, and never more roughly than so.
+_AHEAD, _ROUGHEST = 1e-2, 1e-4
 
 
-def _iterate(problem: Problem, state: State, estimate: float) -> Iterate:
+def takes_quotes(method: str) -> bool:
+    """Only the ordinary Lagrangian keeps the players' problems apart."""
+    return method != "augmented"
+
+
+def _iterate(problem: Problem, state: State, estimate: Callable[[], float]) -> Iterate:
     """The state with its residual: that of the optimality conditions if they are smooth, or else the estimate."""
-    system, multipliers = problem.system, problem.multipliers.copy()
-    multipliers[problem.game.shared] = state.prices
-    smooth = system.conditions.exact and not system.conditions.has_kinks
-    exact = system.at(np.append(state.point, multipliers)) if smooth else None
-    return Iterate.of(exact) if exact else Iterate(state.point, multipliers, problem.held, estimate)
+    conditions = problem.system.conditions
+    if conditions.exact and not conditions.has_kinks and (exact := problem.conditions_at(state)):
+        return Iterate.of(exact)
+    return Iterate(state.point, problem.multipliers_at(state), problem.held(), estimate())
+
+
+def _steps(method: str, problem: Problem, state: State, step: float | None) -> Steps:
+    advance = METHODS[method]
+    if step is not None:
+        return fixed_steps(advance, problem, state, step)
+    if method == "augmented":
+        return growing_steps(advance, Metric(problem), state)
+    has_slopes = problem.system.conditions.exact and state.prices.size
+    return adaptive_steps(advance, (ResponsiveMetric if has_slopes else Metric)(problem), state)
 
 
 def iterates(
-    method: str, problem: Problem, state: State, step: float | None, tol: float, run: Run
+    method: str,
+    problem: Problem,
+    state: State,
+    step: float | None,
+    tol: float,
+    run: Run,
+    hopeless: Stall | None = None,
 ) -> Iterator[Iterate]:
     """The first iterate within `tol`, and on request ever more exact ones. Raises Stopped if there is none."""
     system = problem.system
-    run.begin(_iterate(problem, state, 1.0))
-    advance = METHODS[method]
-    steps = (
-        adaptive_steps(advance, problem, state)
-        if step is None
-        else fixed_steps(advance, problem, state, step)
-    )
-    noisy, hopeless = Stall(12), Stall(200 if step is None else 3000)
+    run.begin(_iterate(problem, state, lambda: 1.0))
+    noisy, hopeless = Stall(12), hopeless or Stall(200 if step is None else 3000)
     remedy = "Leave step out, so that it adapts" if step else "Try method='auto', or another start"
     try:
-        for before, state, length in steps:
-            run.record(iterate := _iterate(problem, state, displacement(problem, before, state, length)))
+        for before, after, length in _steps(method, problem, state, step):
+            run.record(
+                iterate := _iterate(problem, after, partial(displacement, problem, before, after, length))
+            )
+            if step is None:
+                problem.accuracy = max(EXACTLY, min(_AHEAD * iterate.residual, _ROUGHEST))
             stalled = not system.conditions.exact and noisy.check(iterate.residual)
             if iterate.residual <= tol or (stalled and iterate.residual <= ACCURACY_OF_CONES):
                 yield iterate
                 tol = iterate.residual / 30
-            if np.abs(state.point / system.scale[: system.choices]).max() > RUNAWAY:
+            if np.abs(after.point / system.scale[: system.choices]).max() > RUNAWAY:
                 raise Stopped(f"its iterates grew without limit. {remedy}")
             if hopeless.check(iterate.residual) and run.max_iter is None:
                 break

@@ -1,10 +1,11 @@
 """The prediction method (5.1). It converges under (2.5) for α < 1 / (√2 |g|)."""
 
 from eqprog.proximal.implicit import implicit_step
-from eqprog.proximal.subproblem import Problem, State
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.step import Step
 
 
-def advance(problem: Problem, state: State, step: float) -> State:
+def advance(problem: Problem, state: State, step: Step) -> State:
     """Predict the prices, find the regularised equilibrium at those prices, then correct them."""
     prices = problem.raise_prices(state.prices, at=state.point, step=step)
     point = implicit_step(problem, State(state.point, prices), step, modified=False).point

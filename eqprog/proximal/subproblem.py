@@ -1,24 +1,21 @@
-"""The two operations of which the paper's methods are made: raising prices, and the proximal step."""
+"""What is compiled once for a model, and the prox as a re-solve of its one CVXPY problem."""
 
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from eqprog.arrays import Array
+from eqprog.arrays import NOTHING, Array, any_by, join
 from eqprog.convex.cones import cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
-from eqprog.deadline import time_left
 from eqprog.game.game import Game
 from eqprog.game.kkt import Conditions
 from eqprog.graph.forms import Forms
-from eqprog.newton.active_set import finish
-from eqprog.newton.search import Search
-from eqprog.newton.system import Point, System
-
-POLISHED = 1e-11  # the residual to which subproblems are solved
+from eqprog.graph.tape import Tape
+from eqprog.newton.blocks import Blocks
+from eqprog.newton.system import System
+from eqprog.proximal.totals import quoted
 
 
 class StepFailed(Exception):
@@ -26,123 +23,79 @@ class StepFailed(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """vⁿ and pⁿ, and the prediction of them that the step made on its way."""
+class Response:
+    """The solution of a subproblem: the choices, each row's multiplier, and the slope that each bound holds back."""
 
     point: Array
-    prices: Array
-    predicted: "State | None" = None
+    multipliers: Array
+    held: Array
+
+
+def players(conditions: Conditions, fixed: Array) -> Blocks:
+    """The players' own problems at `fixed` prices, or larger groups where they are tied by more than those."""
+    pattern = conditions.tape.pattern()
+    position, links = np.arange(pattern.shape[0]), pattern.row != pattern.col
+    apart, is_total = np.isin(position, fixed), position >= conditions.unknowns.size
+    # A total that only the shared rows use ties nobody.
+    while (idle := is_total & ~apart & ~any_by(pattern.col, links & ~apart[pattern.row], apart.size)).any():
+        apart |= idle
+    return Blocks(pattern, apart, position < conditions.multipliers.start)
 
 
 class Subproblem:
-    """What is compiled once for a model: Φ with v as data, its conditions, and the CVXPY problem."""
+    """Φ, whose data are the model's, then v, then a quote for each of the `totals`. Its parts are built on demand."""
 
-    def __init__(self, phi: Game) -> None:
-        self.phi, self.convexify, self.cones = phi, Convexifier(phi), ConeSolver()
+    def __init__(self, game: Game, phi: Game, with_quotes: bool) -> None:
+        self.game = game
+        self.phi, totals = quoted(phi, game) if with_quotes else (phi, NOTHING)
+        self.totals: Array = totals
+        self._cones = ConeSolver()
 
     @cached_property
     def conditions(self) -> Conditions:
+        """Those of a prox, in which v is given."""
         return Conditions(self.phi)
 
+    @cached_property
+    def implicit_conditions(self) -> Conditions:
+        """Those of an implicit step at given quotes, in which v is w."""
+        return self.conditions.identified(self.game.choices)
 
-class Problem:
-    """The normalized problem at fixed data.
+    @cached_property
+    def loads(self) -> Tape:
+        """The shared rows, then the totals, as functions of v."""
+        game = self.game
+        outputs = Forms.stack([game.rows.take(game.shared), Forms.of(self.totals)])
+        return Tape(self.phi.graph, outputs, game.choices, game.data, keep=False)
 
-    A step α is α · `metric` for the choices and α · `price_metric` for the prices. Both are 1 in the paper. When
-    `scaled`, they are the ratios of typical sizes, which makes a step free of units.
-    """
-
-    def __init__(
-        self,
-        system: System,
-        subproblem: Subproblem,
-        solver: str | None,
-        scaled: bool,
-    ) -> None:
-        self.system, self.subproblem, self.solver = system, subproblem, solver
-        self.game = game = system.conditions.game
-        self.priced = system.choices + game.shared  # where the prices lie among the unknowns
-        metric = 1 / system.unit if scaled else np.ones(system.count)
-        self.metric, self.price_metric = metric[: system.choices], metric[self.priced]
-        self.least_prices = system.lower[self.priced]
-        # These two are those of the last subproblem.
-        self.multipliers, self.held = np.zeros(len(game.rows)), np.zeros(system.choices)
-        self.last: dict[str, Point] = {}
-        self._anchor: tuple[State, float, bool] | None = None
-
-    def anchored(self, centre: State, step: float, modified: bool) -> "Problem":
-        """The equilibrium problem that one implicit step from `centre` poses."""
-        inner = copy(self)
-        inner._anchor = centre, step, modified
-        return inner
-
-    def raise_prices(self, prices: Array, at: Array, step: float) -> Array:
-        """π₊(p + α g(v)). An equality's price is not projected."""
-        if not prices.size:
-            return prices
-        if self._anchor is not None:
-            if not self._anchor[2]:
-                return self._anchor[0].prices
-            prices, step = _blend(prices, step, self._anchor[0].prices, self._anchor[1])
-        excess = self.game.values(at, self.system.data)[1][self.game.shared]
-        if not np.isfinite(excess).all():
-            raise StepFailed
-        return np.maximum(prices + step * self.price_metric * excess, self.least_prices)
-
-    def prox(self, centre: Array, rivals: Array, prices: Array, step: float) -> Array:
-        """The minimiser over Ω of ½‖w − centre‖² + α L(rivals, w, prices).
-
-        The conic solver finds it, and Newton's method polishes it. While the same constraints stay active, the
-        polish alone carries the last solution over.
-        """
-        if self._anchor is not None:
-            centre, step = _blend(centre, step, self._anchor[0].point, self._anchor[1])
-        if not self.system.conditions.exact:
-            return self.by_cones(centre, rivals, prices, step)
-        data, last = np.append(self.system.data, rivals), self.last.get("prox")
-        system = last.system.with_data(data) if last else System(self.subproblem.conditions, data)
-        return self.polish(
-            "prox", self.stepped(system, State(centre, prices), step, False), rivals, step
-        ).unknowns[: centre.size]
-
-    def stepped(self, system: System, centre: State, step: float, modified: bool) -> System:
-        """The conditions of one step. Prices are fixed, unless the Lagrangian is the `modified` one."""
-        pull, where = np.zeros(system.count), np.zeros(system.count)
-        pull[: system.choices], where[: system.choices] = 1 / (step * self.metric), centre.point
-        pull[self.priced], where[self.priced] = modified / (step * self.price_metric), centre.prices
-        return system.pulled(pull, where, self.priced[:0] if modified else self.priced)
-
-    def polish(self, kind: str, system: System, rivals: Array, step: float) -> Point:
-        """Solve a step's conditions, from the last step of this kind or else from the conic solver's point."""
-        found = None
-        if kind in self.last and (
-            start := system.at(self.last[kind].unknowns.clip(system.lower, system.upper))
-        ):
-            found = finish(start, POLISHED, _tick, patience=0)
-        if found is None:
-            centre, prices = system.centre[: system.choices], system.centre[self.priced]
-            try:
-                guess = self.by_cones(centre, rivals, prices, step)
-            except StepFailed:
-                guess = centre
-            search = Search(system, POLISHED, _tick).near(
-                system.conditions.complete(guess, self.multipliers, system.data)
-            )
-            found = next(filter(None, search.everywhere()), None)
-        if found is None:
-            raise StepFailed
-        self.last[kind] = found
-        self.multipliers, self.held = (
-            found.unknowns[system.conditions.multipliers],
-            found.value[: system.choices],
+    def incentives(self) -> Tape:
+        """The choices' conditions as functions of prices and quotes. The data are all unknowns, then Φ's data."""
+        conditions, count = self.conditions, self.game.choices.size
+        prices = np.append(conditions.unknowns[count + self.game.shared], self.totals)
+        known = join([conditions.unknowns, self.phi.data])
+        outputs = conditions.outputs.take(np.arange(count))
+        return Tape(
+            conditions.graph, outputs, prices, known[~np.isin(known, prices)], keep=False, closed=False
         )
-        return found
 
-    def by_cones(self, centre: Array, rivals: Array, prices: Array, step: float) -> Array:
-        system, game, count = self.system, self.game, centre.size
+    @cached_property
+    def is_decomposed(self) -> bool:
+        """Whether a prox falls apart into small problems."""
+        conditions = self.conditions
+        return players(conditions, conditions.multipliers.start + self.game.shared).is_worthwhile
+
+    @cached_property
+    def _convexify(self) -> Convexifier:
+        return Convexifier(self.phi)
+
+    def solve(
+        self, system: System, data: Array, centre: Array, prices: Array, steps: Array, solver: str | None
+    ) -> Response:
+        """Minimise Σ (w − centre)² / 2 steps + L(v, w, prices) over Ω. `system` gives bounds and typical sizes."""
+        game, count = self.game, centre.size
         scale, lower, upper = system.scale[:count], system.lower[:count], system.upper[:count]
-        convex = self.subproblem.convexify(np.append(system.data, rivals), rivals, scale)
-        pull = scale**2 / (step * self.metric)
+        convex = self._convexify(data, data[system.data.size :][:count], scale)
+        pull = scale**2 / steps
         proximity = Forms.of(convex.terms.choices) * (-pull * centre / scale)
         objective = Forms.stack(
             [convex.costs * game.constants(system.data)[0], convex.rows.take(game.shared) * prices, proximity]
@@ -159,20 +112,10 @@ class Problem:
             (lower / scale, upper / scale),
             pull / unit,
         )
-        found = self.subproblem.cones.through_cvxpy(program, self.solver)
+        found = self._cones.through_cvxpy(program, solver)
         if found.status != SOLVED:
             raise StepFailed
-        multipliers, held = program.multipliers(found.zero, found.nonneg, count)
-        self.multipliers, self.held = np.zeros(len(game.rows)), held * unit / scale
-        self.multipliers[own], self.multipliers[game.shared] = multipliers * unit / sizes, prices
-        return (found.point[:count] * scale).clip(lower, upper)
-
-
-def _tick(_: Point) -> None:
-    """The steps of a polish count as no iterations, but they take time."""
-    time_left()
-
-
-def _blend(a: Array, step: float, b: Array, other: float) -> tuple[Array, float]:
-    """Two proximal terms as one."""
-    return (other * a + step * b) / (step + other), step * other / (step + other)
+        duals, held = program.multipliers(found.zero, found.nonneg, count)
+        multipliers = np.zeros(len(game.rows))
+        multipliers[own], multipliers[game.shared] = duals * unit / sizes, prices
+        return Response((found.point[:count] * scale).clip(lower, upper), multipliers, held * unit / scale)

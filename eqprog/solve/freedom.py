@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from eqprog.arrays import Array, any_by, max_by, sum_by
 from eqprog.certificate.programs import PIVOTS
-from eqprog.newton.linear import Matrix, Singular
+from eqprog.newton.factors import Singular
+from eqprog.newton.linear import Matrix
 
 _SINGULAR = 1e-9  # a balanced matrix's singular values count as zero up to about here, far above rounding
 _TRACE = 1e-10  # a smaller entry of a null vector of about length 1 is the error of computing it

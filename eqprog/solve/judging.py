@@ -36,7 +36,7 @@ class Judged:
 def judged(certifier: Certifier, system: System, iterate: Iterate, options: Options, rough: bool) -> Judged:
     """A `rough` iterate is one that its method can still improve, so it is taken as it is."""
     exact, typical, system = iterate.exact, system, system.stated or system
-    first = _cleaned(exact.system, iterate, _NOISE) if options.method == "auto" and exact else iterate
+    first = _cleaned(exact.system, iterate, _NOISE) if options.ends_by_newton and exact else iterate
     if first.exact is None or first.residual > 10 * (
         iterate.residual + _NOISE
     ):  # that may have been no noise
@@ -47,7 +47,7 @@ def judged(certifier: Certifier, system: System, iterate: Iterate, options: Opti
     examination = certifier.examine(first.point, system.data, multipliers=first.multipliers)
     if rough and not examination.is_stationary:
         return Judged(iterate, objection="it is not yet exact enough")
-    if (options.method == "auto" and exact and examination.is_rough) or not examination.is_stationary:
+    if (options.ends_by_newton and exact and examination.is_rough) or not examination.is_stationary:
         for mended in _mended(system, iterate, first, examination):
             again = certifier.examine(mended.point, system.data, multipliers=mended.multipliers)
             if again.is_stationary and not (again.is_rough and examination.is_stationary):

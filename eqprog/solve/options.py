@@ -32,12 +32,16 @@ class Options:
     verbose: bool = False
 
     @property
+    def ends_by_newton(self) -> bool:
+        return self.method not in METHODS
+
+    @property
     def may_resume(self) -> bool:
         """Whether a solve without a start may go on from the last solution, as nobody watches its iterates."""
-        return self.method == "auto" and self.max_iter is None and not self.record and self.callback is None
+        return self.ends_by_newton and self.max_iter is None and not self.record and self.callback is None
 
     def __post_init__(self) -> None:
-        methods = ["auto", *METHODS]
+        methods = ["auto", "newton", *METHODS]
         if self.method not in methods:
             raise ModelError(
                 f"There is no method {self.method!r}. The methods are {', '.join(map(repr, methods))}."
@@ -48,10 +52,10 @@ class Options:
         for name, kind in (("max_iter", Integral), ("time_limit", Real), ("step", Real)):
             if getattr(self, name) is not None:
                 check_positive(name, getattr(self, name), kind)
-        if self.step is not None and self.method == "auto":
+        if self.step is not None and self.ends_by_newton:
             raise ModelError(
-                "step needs a named method: 'augmented', 'prediction' or 'extraproximal'. "
-                "Leave it out for method='auto', which finds its own."
+                "step needs a named method of the paper: 'augmented', 'prediction' or 'extraproximal'. "
+                f"Leave it out for method={self.method!r}, which finds its own."
             )
         if self.callback is not None and not callable(self.callback):
             raise ModelError(f"callback must be a function of one argument, but it is {self.callback!r}.")

@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from eqprog.arrays import Array
-from eqprog.newton.linear import HELD, Matrix, Singular, Solve
+from eqprog.newton.factors import HELD, Singular, Solve
+from eqprog.newton.linear import Matrix
 from eqprog.newton.search import Search
 from eqprog.newton.system import FLOOR, Point, System
 from eqprog.solve.slopes import TIED

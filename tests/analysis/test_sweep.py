@@ -111,7 +111,7 @@ def test_a_point_without_an_equilibrium_loses_no_other():
         ({"tax": [1]}, {"jobs": 0}, "jobs"),
         ({"tax": [1]}, {"executor": "dask"}, "get_executor"),
         ({"tax": [1]}, {"jobs": 2, "callback": print}, "callback"),
-        ({"tax": [1]}, {"method": "newton"}, "no method"),
+        ({"tax": [1]}, {"method": "simplex"}, "no method"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(values, options, message):

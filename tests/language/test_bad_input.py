@@ -159,7 +159,7 @@ def test_supply_must_have_the_shape_of_the_price(output):
 @pytest.mark.parametrize(
     ("option", "value"),
     [
-        *[("method", value) for value in ("newton", None)],
+        *[("method", value) for value in ("simplex", None)],
         *[("tol", value) for value in (0, -1, np.nan, "tight")],
         *[("max_iter", value) for value in (-1, 2.5, "many")],
         *[("step", value) for value in (0, -0.1, np.inf, np.nan, "big")],

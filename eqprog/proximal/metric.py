@@ -1,0 +1,134 @@
+"""What a step α means for each choice and each price.
+
+In the paper it is the same for all. But the theorems hold in any metric, and the right one makes α free of units.
+A choice is measured in its typical size. A change of prices is measured by how far it moves the choices, so that ‖g‖
+is about 1 in every direction, however many players respond.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from eqprog.arrays import Array
+from eqprog.graph.tape import Tape
+from eqprog.newton.blocks import WIDEST, Blocks
+from eqprog.proximal.problem import Problem, State
+from eqprog.proximal.step import Coupling, Step
+
+_BOLDNESS = (
+    0.6  # the share of a clearing move that prices make. Prediction and correction diverge from two thirds
+)
+_LONGEST_FOR_PRICES = 1e3  # α for a price that seems to move nothing, in typical sizes
+_MOST_CURVATURE = (
+    100.0  # in typical sizes. More, as at the foot of a root, holds over no distance that matters
+)
+_NEARBY = 0.1  # slopes serve until the choices have moved by this share
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """Lengths in a step's metric are the plain lengths of the `embedded` moves."""
+
+    choices: Array
+    prices: Array  # a factor for each price, or a matrix
+
+    def embedded(self, start: State, end: State) -> tuple[Array, Array]:
+        prices = end.prices - start.prices
+        return self.choices * (end.point - start.point), (
+            self.prices @ prices if self.prices.ndim == 2 else self.prices * prices
+        )
+
+
+class Metric:
+    """Steps in typical sizes, of which the prices take the share `trust`."""
+
+    most_trust = 1.0
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._length, unit = problem, 1.0, problem.system.unit
+        self._choices, self._prices = 1 / unit[: problem.system.choices], 1 / unit[problem.priced]
+
+    def fit(self, state: State, length: float) -> None:
+        """Prepare steps from near this state, with this α."""
+        self._length = length
+
+    def step(self, trust: float) -> tuple[Step, Norm]:
+        step = Step(self._length * self._choices, self._length * trust * self._prices)
+        return step, Norm(step.choices**-0.5, step.prices**-0.5)
+
+
+class ResponsiveMetric(Metric):
+    """Prices move by a share of what would clear their excess, given how the players respond at present.
+
+    That response changes as constraints come to bind or cease to. So the most that it can be, which is that with no
+    constraints at all, counts as well, divided by `trust`. Prices too many for one matrix go by that alone.
+    """
+
+    most_trust = 1e6
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        count = problem.least_prices.size
+        self._is_quote = np.arange(count) >= problem.priced.size
+        self._blocks = (
+            Blocks(np.ones((count, count)), *np.zeros((2, count), bool)) if count <= WIDEST else None
+        )
+        self._point: Array | None = None
+        self._tape: Tape | None = None
+
+    def _linearise(self, state: State) -> None:
+        """For each choice: the slopes of the loads in it, those of its condition in prices, and its own curvature."""
+        problem, system, subproblem = self.problem, self.problem.system, self.problem.subproblem
+        if self._point is not None:
+            moves, sizes = (
+                np.linalg.norm(part / system.scale[: part.size])
+                for part in (state.point - self._point, state.point)
+            )
+            if system.tape.is_affine or moves < _NEARBY * sizes:
+                return
+        self._point, multipliers = state.point, problem.multipliers_at(state)
+        data, loads, incentives = (
+            problem.data(state.point, state.prices),
+            subproblem.loads,
+            self._tape or subproblem.incentives(),
+        )
+        unknowns = np.delete(subproblem.conditions.complete(state.point, multipliers, data), problem.priced)
+        trace = incentives.run(state.prices, np.append(unknowns, data[: data.size - subproblem.totals.size]))
+        self._incentives = sp.csr_array(incentives.jacobian(trace))
+        self._tape = None if system.tape.is_affine else incentives  # constant slopes need it no more
+        self._loads = sp.csr_array(loads.jacobian(loads.run(state.point, system.data)).T)
+        here, count = problem.conditions_at(state), state.point.size
+        free = (system.lower[:count] < state.point) & (state.point < system.upper[:count])
+        self._curvature = free * here.own_curvature.clip(0, _MOST_CURVATURE) / self._choices if here else 0.0
+
+    def fit(self, state: State, length: float) -> None:
+        self._linearise(state)
+        self._length, loads, incentives = length, self._loads, self._incentives
+        # How far a unit of incentive moves each choice, and how far a unit of each price moves them all.
+        self._yields = yields = 1 / (1 / (length * self._choices) + self._curvature)
+        # A choice that is pressed onto its bound yields its typical size only once that pressure is overcome.
+        pressure = np.nan_to_num(np.abs(self.problem.held())) / self.problem.system.scale[: yields.size]
+        self._secants = yields = 1 / (1 / yields + pressure)
+        self._reach, carried = np.sqrt(yields @ incentives**2), np.sqrt(yields @ loads**2)
+        # A price is worth its row's unit. A quote is worth what the price with the same effect would be.
+        self._worth = np.where(self._is_quote & (carried * self._reach > 0), self._reach / carried, 1.0)
+        if self._blocks is not None:
+            self._most = (loads.T @ (incentives * yields[:, None])).toarray()
+            self._present = self.problem.responses(loads, incentives, length * self._choices)
+
+    def step(self, trust: float) -> tuple[Step, Norm]:
+        steps, yields, worth = self._length * self._choices, self._yields, self._worth
+        alone = np.full(worth.size, min(trust, 1.0))  # a quote that moves nothing goes straight to its total
+        alone[~self._is_quote] = _LONGEST_FOR_PRICES * trust * self._prices
+        columns = 1 / np.sqrt(self._reach**2 + worth / alone)
+        if self._blocks is None:
+            crowding = (self._secants * (abs(self._incentives) @ columns)) @ abs(self._loads) / columns
+            prices = 1 / (1 / alone + crowding / trust / _BOLDNESS)
+            return Step(steps, prices), Norm(yields**-0.5, np.sqrt(worth / prices))
+        rows = 1 / (columns * worth)
+        matrix = (self._present + self._most / trust) / _BOLDNESS * columns / rows[:, None]
+        matrix[:, self._most.diagonal() < 0] = 0.0  # a total that feeds itself is simply followed
+        weights, axes = np.linalg.eigh(np.nan_to_num(matrix + matrix.T) / 2 + np.diag(columns / rows / alone))
+        step = Step(steps, alone, Coupling(self._blocks.of(matrix), rows, columns))
+        return step, Norm(yields**-0.5, np.sqrt(np.abs(weights))[:, None] * axes.T / columns)

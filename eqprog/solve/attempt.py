@@ -1,0 +1,168 @@
+"""The state of one solve, whatever its method: a start, the verdict on each candidate, and an honest ending."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.certificate.certifier import TOLERANCE, Certifier
+from eqprog.certificate.findings import Findings
+from eqprog.deadline import LimitReached, Stopped
+from eqprog.errors import NotConverged
+from eqprog.newton.origins import may_have_origin
+from eqprog.newton.run import Iterate, Run
+from eqprog.newton.starts import into_domain, pushed_in, typical_choices, with_multipliers
+from eqprog.newton.system import Point, System
+from eqprog.solve.causes import check_payoffs, failed_search, no_start, rejection, underflow
+from eqprog.solve.feasibility import Feasibility
+from eqprog.solve.judging import Judged, judged
+from eqprog.solve.options import Options
+from eqprog.solve.prices import statement_prices
+from eqprog.solve.solution import Outcome, Solution
+
+_NEARLY = 1e-4  # from this residual, a few Newton steps reach the answer if it is there
+_PLAINLY = 1e-4  # a failed search leaves everything a little off, so only a larger fault is named
+
+
+class Attempt:
+    """`method` is the one that is running, and `stage` the part of its search. `centred` is `system` with origins."""
+
+    def __init__(self, certifier: Certifier, feasibility: Feasibility, options: Options, data: Array) -> None:
+        self.certifier, self.feasibility, self.options, self.data = certifier, feasibility, options, data
+        self.declaration = certifier.declaration
+        self.run = Run(
+            self.declaration.game.shared, options.max_iter, options.record, options.callback, options.verbose
+        )
+        self.method, self.stage = options.method, ""
+        self.tol = min(options.tol, TOLERANCE / 100)  # the last digits cost Newton's method next to nothing
+        self.rejected: list[Judged] = []
+        self._constraints_checked = self._is_checking = False
+        self._missed: Iterate | None = None
+
+    def suspect_constraints(self) -> None:
+        """Raises Infeasible if that can be proved."""
+        if not self._constraints_checked:
+            self._constraints_checked = True
+            self.feasibility.check(self.system, closely=True)
+
+    def start(self, system: System, start: Array | None) -> Point:
+        """The start, filled in and moved into every function's domain where need be."""
+        origin = system.origin[: system.choices]
+        for sized in (system, system.in_plain_units()):
+            choices = typical_choices(sized)
+            if start is not None:
+                choices = np.where(np.isnan(start), choices, start - origin)
+            unknowns = with_multipliers(sized, choices, 0.0)
+            if point := sized.at(unknowns) or into_domain(sized, pushed_in(sized, unknowns, 0.1)):
+                return point
+        self.suspect_constraints()
+        raise no_start(self.declaration, choices + origin, self.data)
+
+    def use(self, system: System) -> None:
+        self.system = self.centred = system
+        if may_have_origin(system.lower, system.upper)[: system.choices].any():
+            self.centred = system.centred(self.declaration.shifts[0])
+
+    def tick(self, point: Point) -> None:
+        self.run.record(Iterate.of(point.as_stated()))
+
+    def near_miss(self) -> Judged | None:
+        """Typical sizes can keep the method from seeing that it has arrived, so the certificate is asked too."""
+        best = self.run.best
+        if best is None or best is self._missed or best.residual > _NEARLY:
+            return None
+        self._missed = best
+        case = judged(self.certifier, self.centred, best, replace(self.options, verify=True), False)
+        return case if case.passes and case.findings and not case.findings.reservation else None
+
+    def was_rejected(self, found: Point) -> bool:
+        choices = found.unknowns[: self.system.choices]
+        return any(np.allclose(old.iterate.point, choices, rtol=1e-12, atol=0) for old in self.rejected)
+
+    def judge(self, iterate: Iterate, rough: bool = False) -> Judged:
+        self.run.say("checking the point")
+        self._is_checking = True
+        case = judged(self.certifier, self.centred, iterate, self.options, rough)
+        self._is_checking = False
+        if not case.passes and not rough:
+            if case.findings and case.findings.breach.kind == "value":
+                check_payoffs(self.declaration, self.data)
+            if case.findings and case.findings.breach.kind == "constraint":
+                self.suspect_constraints()
+            self.run.say(f"not an equilibrium: {case.objection}")
+            self.rejected.append(case)
+        return case
+
+    def accept(self, case: Judged) -> Solution:
+        iterate, findings = case.iterate, case.findings
+        self.run.conclude(iterate)
+        if findings is None or not self.options.verify:
+            status, remark = "stationary", "Best responses were not checked, since verify is False."
+        else:
+            status, remark = "stationary" if findings.reservation else "certified", findings.reservation
+        self.run.say(
+            f"{status} after {self.run.iterations} iterations" + f" ({self.stage})" * bool(self.stage)
+        )
+        return self.solution(iterate, findings, status, remark)
+
+    def failure(self, stopped: Stopped | None, quick: bool) -> NotConverged:
+        best, findings = self.run.best, None
+        assert best is not None
+        if not np.isfinite(self.declaration.game.values(best.point, self.data)[0]).all():
+            check_payoffs(self.declaration, self.data)
+        if isinstance(stopped, LimitReached):
+            message = f"{self._title} method stopped at a residual of {best.residual:.2g}: {stopped}."
+            if self.rejected and not self._is_checking:
+                message += f" Until then, {rejection(self.rejected[0].objection, self.rejected[0].findings)}"
+            elif self._is_checking:
+                message = f"A point was found, but its certificate was not finished: {stopped}, or give verify=False."
+        elif self.rejected:
+            case = self.rejected[0]
+            best, findings = case.iterate, case.findings
+            message = f"No equilibrium was found: {rejection(case.objection, case.findings)}"
+        elif quick:
+            message = "No equilibrium was found near the start."
+        else:
+            with suppress(LimitReached):
+                # A lone player's gain without limit settles the matter.
+                if self.declaration.layout.member_count == 1:
+                    findings = self._examined(Iterate.at(self.system, self.feasibility.check(self.system)))
+                if not (findings and np.isinf(findings.regrets).any() and not findings.breach):
+                    findings = self._examined(best)
+            message = (
+                f"No equilibrium was found: {failed_search(self.certifier, self.centred, best, findings)}"
+            )
+            message += f" {self._title} method stopped because {stopped}." if stopped else ""
+        message += underflow(self.declaration, best.point, self.data)
+        return NotConverged(
+            f"{message} The error's .solution holds the best point.",
+            self.solution(best, findings, "not_converged", message),
+        )
+
+    @property
+    def _title(self) -> str:
+        return "Newton's" if self.method == "newton" else f"The {self.method}"
+
+    def _examined(self, iterate: Iterate) -> Findings:
+        return self.certifier.examine(iterate.point, self.data, _PLAINLY, iterate.multipliers).findings()
+
+    def solution(self, iterate: Iterate, findings: Findings | None, status: str, remark: str) -> Solution:
+        run, members = self.run, self.declaration.layout.member_count
+        outcome = Outcome(
+            status=status,
+            remark=remark,
+            method=self.method,
+            attempt=self.stage,
+            iterations=run.iterations,
+            residual=iterate.residual,
+            seconds=run.seconds,
+            data=self.data,
+            point=iterate.point + 0.0,
+            multipliers=iterate.multipliers,
+            unknowns=iterate.exact.unknowns if iterate.exact else None,
+            prices=statement_prices(self.declaration, self.system, iterate),
+            regrets=findings.regrets if findings else np.full(members, np.nan),
+            history=run.history,
+        )
+        return Solution(self.declaration, outcome)

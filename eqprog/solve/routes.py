@@ -1,0 +1,133 @@
+"""The ways to a candidate. Each puts what it finds to the certificate, and returns the first that passes."""
+
+from collections.abc import Callable
+from copy import copy
+
+import numpy as np
+
+from eqprog.arrays import Array
+from eqprog.certificate.certifier import TOLERANCE
+from eqprog.deadline import LimitReached, Stopped
+from eqprog.newton.active_set import finish
+from eqprog.newton.factors import LEAST_TANGLED
+from eqprog.newton.run import Iterate
+from eqprog.newton.search import Search
+from eqprog.newton.sizes import resized
+from eqprog.newton.system import Point
+from eqprog.proximal.named import iterates, takes_quotes
+from eqprog.proximal.problem import Problem
+from eqprog.proximal.progress import ACCURACY_OF_CONES, Stall
+from eqprog.proximal.subproblem import Subproblem
+from eqprog.solve.attempt import Attempt
+from eqprog.solve.escapes import escapes, take_turns
+from eqprog.solve.judging import Judged
+
+Subproblems = Callable[[bool], Subproblem]  # with quotes or without
+
+_MOST_OBJECTIONS = {True: 24, False: 8}  # for a small model, and for one whose every hunt takes a while
+_MOST_RESTARTS = 4  # of a named method, from deviations that the certificate found
+_PATIENCE = (
+    0.05  # iterations for each unknown in which to gain a digit, or else full factors are the cheaper way
+)
+
+
+def resume(attempt: Attempt, last: Point) -> Judged | None:
+    """After a change of parameters, try a few Newton steps from the last solution."""
+    attempt.method, system = "newton", attempt.system
+    if (point := system.at(last.unknowns.clip(system.lower, system.upper))) is None:
+        return None
+    attempt.run.begin(Iterate.of(point))
+    found = finish(point, attempt.tol, attempt.tick)
+    if found and _is_near(found, last) and (case := attempt.judge(Iterate.of(found))).passes:
+        return case
+    return None
+
+
+def _is_near(point: Point, other: Point) -> bool:
+    """Whether the typical sizes of an earlier solve still fit."""
+    new, old = (np.abs(p.unknowns / p.system.scale).max() + 1e-300 for p in (point, other))
+    return bool(1e-2 < new / old < 1e2 and new < 1e4)
+
+
+def by_newton(attempt: Attempt, start: Array | None, multipliers: Array | None, local: bool) -> Judged | None:
+    attempt.method, system, has_taken_turns = "newton", attempt.centred, False
+    first = attempt.start(system, start)
+    search, origin = Search(system, attempt.tol, attempt.tick), system.origin[: system.choices]
+    attempt.run.begin(Iterate.of(first.as_stated()))
+    if start is not None:
+        unknowns = first.unknowns.copy()
+        if multipliers is not None:
+            unknowns[system.conditions.multipliers] = multipliers
+        search.near(unknowns, is_bare=multipliers is None)
+    for found in search if local else search.everywhere():
+        attempt.stage = search.attempt
+        if found is None:
+            # Newton's method solves linear conditions exactly, so a near miss of those is a last resort.
+            if not system.tape.is_affine and (case := attempt.near_miss()):
+                return case
+            if not local and search.is_lost and not has_taken_turns:
+                has_taken_turns, feasible = True, attempt.feasibility.check(attempt.system)
+                if (rest := take_turns(attempt.certifier, attempt.system, feasible)) is not None:
+                    search.follow(rest - origin, "best responses")
+        elif not attempt.was_rejected(found := found.as_stated()):
+            if (case := attempt.judge(Iterate.of(found))).passes:
+                return case
+            if len(attempt.rejected) >= _MOST_OBJECTIONS[search.is_small]:
+                break
+            if not (case.findings and case.findings.convex.all()):
+                search.abandon()
+            for choices in escapes(case.findings, attempt.declaration.game.owner, case.iterate.point):
+                search.follow(choices - origin, "a deviation")
+    return attempt.near_miss()
+
+
+def by_steps(
+    attempt: Attempt, method: str, subproblems: Subproblems, start: Array | None, multipliers: Array | None
+) -> Judged | None:
+    """By one of the paper's methods. With a given step, it starts just where it is told to, and with prices of zero."""
+    attempt.method, options, game, system = method, attempt.options, attempt.declaration.game, attempt.system
+    adapts, exact = options.step is None, system.conditions.exact
+    if adapts or start is None or np.isnan(start).any():
+        first = attempt.start(attempt.centred, start).as_stated()
+        start = first.unknowns[: system.choices]
+        system = resized(Point(system, first.unknowns, first.trace)).system if exact else system
+    prices = multipliers[game.shared] if adapts and multipliers is not None else np.zeros(game.shared.size)
+    for _ in range(_MOST_RESTARTS if adapts else 1):
+        problem = Problem(system, subproblems(adapts and exact and takes_quotes(method)), options.solver)
+        for iterate in iterates(
+            method, problem, problem.state(start, prices), options.step, options.tol, attempt.run
+        ):
+            # Under a loose `tol`, the method goes on for as long as the certificate objects.
+            rough = iterate.residual > (TOLERANCE / 30 if exact else ACCURACY_OF_CONES)
+            if (case := attempt.judge(iterate, rough)).passes:
+                return case
+            if not rough:
+                break
+        if not (moves := escapes(case.findings, game.owner, case.iterate.point)):
+            break
+        start = moves[-1]
+    return None
+
+
+def without_factors(attempt: Attempt, subproblems: Subproblems) -> Judged | None:
+    """Where Newton's factors would fill up but each player's problem is small: the extraproximal method goes first."""
+    system, run = attempt.system, attempt.run
+    if system.count <= LEAST_TANGLED or system.conditions.has_kinks:
+        return None
+    first = attempt.start(attempt.centred, None)
+    if not (first.matrix.fills_up and subproblems(True).is_decomposed):
+        return None
+    attempt.method, first = "extraproximal", first.as_stated()
+    system = copy(resized(Point(system, first.unknowns, first.trace)).system)
+    system.spares_factors, problem = True, Problem(system, subproblems(True), None)
+    state = problem.state(first.unknowns[: system.choices], np.zeros(problem.priced.size))
+    patience = Stall(int(_PATIENCE * system.count), 0.1)
+    try:
+        found = next(iterates("extraproximal", problem, state, None, attempt.tol, run, patience))
+    except LimitReached:
+        raise
+    except Stopped:
+        return None
+    if found.exact and (point := finish(found.exact, attempt.tol, attempt.tick)):
+        found = Iterate.of(point)
+    return case if (case := attempt.judge(found)).passes else None
