@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from eqprog.arrays import Array
 from eqprog.convex.cones import CONES, ConeProgram
+from eqprog.convex.large import FOR_LARGE_PROBLEMS
 from eqprog.deadline import time_left
 from eqprog.errors import ModelError
 from eqprog.graph.forms import Forms
@@ -30,6 +31,7 @@ _FOR_VALUES: dict[str, dict[str, Any]] = {
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-8, "tol_gap_rel": 1e-8, "tol_feas": 1e-8}
 }
+_FEW_PAIRS = 1e6  # of a variable and a parameter, up to which CVXPY's own interfaces need little memory
 _TIME_OPTIONS = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
 
 
@@ -92,6 +94,9 @@ class _Compiled:
         for (operation, _), forms in zip(program.opaque, opaque, strict=True):
             constraints.append(operation.curvature * (operation.build(forms[1:]) - forms[0]) <= 0)
         self.problem = cp.Problem(cp.Minimize(value + cp.sum_squares(scaled) / 2), constraints)
+        is_linear = all(cone is None for cone in (second, exponential, power)) and not opaque
+        numbers = sum(parameter.size for parameter in self.problem.parameters())
+        self._interfaces = {} if is_linear or size * numbers <= _FEW_PAIRS else FOR_LARGE_PROBLEMS
 
     def _expression(self, forms: Forms, numbers: tuple[cp.Parameter, cp.Parameter]) -> Any:
         if not forms.col.size:
@@ -121,7 +126,7 @@ class _Compiled:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     self.problem.solve(
-                        solver=solver,
+                        solver=self._interfaces.get(solver, solver),
                         canon_backend="COO",
                         warm_start=solver == "SCS",
                         **settings,
@@ -133,6 +138,8 @@ class _Compiled:
                         f"{solver} cannot solve this model's subproblems. Use CLARABEL or SCS."
                     ) from None
                 continue
+            if solver != "SCS":  # the solver's last workspace would stand beside its next
+                self.problem._solver_cache.clear()
             time_left()
             if self.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 # SCS's own defaults are far too loose to prove anything.

@@ -72,6 +72,7 @@ class Solver:
                     attempt.suspect_constraints()
                 raise attempt.failure(None, local)
             except Stopped as reason:
+                reason.__traceback__ = None  # which would keep the method's working memory alive
                 with suppress(LimitReached):
                     attempt.suspect_constraints()
                 raise attempt.failure(reason, local) from None
