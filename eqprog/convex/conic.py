@@ -68,8 +68,8 @@ def _times(factors: cp.Parameter, values: Any) -> Any:
 class _Compiled:
     """The DPP problem for every program of one shape, in memory linear in its size.
 
-    All numbers enter as parameters, in constraints only, and the objective is one sum of squares and one variable.
-    CVXPY holds a dense matrix of the objective's variables by all parameters.
+    All numbers enter as parameters, in constraints only, and the objective is one sum of squares and one variable,
+    since CVXPY holds a dense matrix of the objective's terms by all parameters.
     """
 
     def __init__(self, program: ConeProgram) -> None:

@@ -6,7 +6,7 @@ from eqprog.proximal.problem import Problem, State
 from eqprog.proximal.progress import ACCURACY_OF_CONES, Stall, displacement
 from eqprog.proximal.step import Step
 from eqprog.proximal.stepping import adaptive_steps
-from eqprog.proximal.subproblem import StepFailed
+from eqprog.proximal.subproblem import NoResponse, StepFailed
 
 
 def implicit_step(problem: Problem, centre: State, step: Step, modified: bool) -> State:
@@ -18,7 +18,13 @@ def implicit_step(problem: Problem, centre: State, step: Step, modified: bool) -
     system, subproblem = problem.system, problem.subproblem
     if system.conditions.exact:
         conditions = subproblem.implicit_conditions if subproblem.totals.size else system.conditions
-        return problem.solve(conditions, centre, centre.point, step, modified)
+        try:
+            return problem.solve(conditions, centre, centre.point, step, modified)
+        except (
+            NoResponse
+        ):  # Ω(vⁿ) may be empty where Ω(vⁿ⁺¹) is not, so the solver needs a forecast of the rivals
+            forecast = problem.unaided().solve(conditions, centre, centre.point, step, modified)
+            return problem.solve(conditions, centre, forecast.point, step, modified)
     inner, stall = problem.anchored(centre, step, modified), Stall(6)
     steps = adaptive_steps(extraproximal.advance, Metric(inner), centre)
     for count, (before, after, length) in enumerate(steps):

@@ -99,6 +99,12 @@ class Problem:
         inner._anchor = centre, step, modified
         return inner
 
+    def unaided(self) -> "Problem":
+        """The same problem without a named solver."""
+        other = copy(self)
+        other.solver = None
+        return other
+
     def state(self, point: Array, prices: Array) -> State:
         """With each total quoted as it is."""
         return State(point, np.append(prices, self._loads(point)[prices.size :]))

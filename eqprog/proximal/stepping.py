@@ -86,8 +86,8 @@ class _Dial:
     calm: int = 0
     wait: int = 0
 
-    def fall(self) -> None:
-        self.value, self.calm, self.wait = self.value / 4, 0, 2 * self.wait + 2
+    def fall(self, factor: float) -> None:
+        self.value, self.calm, self.wait = self.value / factor, 0, 2 * self.wait + 2
 
     def rise(self, strain: float) -> bool:
         self.calm = self.calm + 1 if strain < _CALM else 0
@@ -108,19 +108,22 @@ class _Rule:
 
     def __init__(self, metric: Metric) -> None:
         self.length, self.trust, self._lopsided = _Dial(_LONGEST), _Dial(metric.most_trust), 0
+        self._failures = 0
 
     def refuse(self, trial: _Trial | None) -> bool:
         """Shorten what strained. Returns whether that was α."""
-        for_prices = trial is not None and trial.strains[0] < trial.strains[1]
-        if for_prices or trial is None:
-            self.trust.fall()
-        if not for_prices:
-            self.length.fall()
+        if trial is None:
+            self._failures += 1  # each in a row costs a search, and makes it less likely that α is to blame
+            for dial in (self.length, self.trust):
+                dial.fall(4.0**self._failures)
+            return True
+        self._failures, for_prices = 0, trial.strains[0] < trial.strains[1]
+        (self.trust if for_prices else self.length).fall(4.0)
         return not for_prices
 
     def adapt(self, trial: _Trial, pulls: Array, imbalances: Array) -> bool:
         """After a step that was sound but slow. Returns whether anything changed."""
-        ours, theirs = _prevailing(pulls), _prevailing(imbalances)
+        self._failures, ours, theirs = 0, _prevailing(pulls), _prevailing(imbalances)
         if (ours > _MOST_SHARE * theirs and self.length.rise(trial.strains[0])) | self.trust.rise(
             trial.strains[1]
         ):

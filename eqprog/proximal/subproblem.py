@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from eqprog.arrays import NOTHING, Array, any_by, join
-from eqprog.convex.cones import cone_program
+from eqprog.convex.cones import ConeProgram, cone_program
 from eqprog.convex.conic import SOLVED, ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.game.game import Game
@@ -20,6 +20,10 @@ from eqprog.proximal.totals import quoted
 
 class StepFailed(Exception):
     """A subproblem had no solution that could be found."""
+
+
+class NoResponse(StepFailed):
+    """The conic solver found none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,29 +97,29 @@ class Subproblem:
     ) -> Response:
         """Minimise Σ (w − centre)² / 2 steps + L(v, w, prices) over Ω. `system` gives bounds and typical sizes."""
         game, count = self.game, centre.size
-        scale, lower, upper = system.scale[:count], system.lower[:count], system.upper[:count]
+        program, unit, sizes = self._program(system, data, centre, prices, steps)
+        found = self._cones.through_cvxpy(program, solver)
+        if found.status != SOLVED:
+            raise NoResponse
+        duals, held = program.multipliers(found.zero, found.nonneg, count)
+        multipliers, scale = np.zeros(len(game.rows)), system.scale[:count]
+        multipliers[game.holder >= 0], multipliers[game.shared] = duals * unit / sizes, prices
+        point = (found.point[:count] * scale).clip(system.lower[:count], system.upper[:count])
+        return Response(point, multipliers, held * unit / scale)
+
+    def _program(
+        self, system: System, data: Array, centre: Array, prices: Array, steps: Array
+    ) -> tuple[ConeProgram, float, Array]:
+        """In typical sizes, with the units of its objective and of its rows."""
+        game, count = self.game, centre.size
+        scale, own = system.scale[:count], (game.holder >= 0).nonzero()[0]
         convex = self._convexify(data, data[system.data.size :][:count], scale)
         pull = scale**2 / steps
         proximity = Forms.of(convex.terms.choices) * (-pull * centre / scale)
         objective = Forms.stack(
             [convex.costs * game.constants(system.data)[0], convex.rows.take(game.shared) * prices, proximity]
         )
-        unit = np.exp(np.log(pull + scale * system.size[:count]).mean())
-        own = (game.holder >= 0).nonzero()[0]
-        rows = convex.rows.take(own)
-        sizes = rows.sizes().clip(1e-300)
-        program = cone_program(
-            convex.terms,
-            objective * (1 / unit),
-            rows * (1 / sizes),
-            game.equality[own],
-            (lower / scale, upper / scale),
-            pull / unit,
-        )
-        found = self._cones.through_cvxpy(program, solver)
-        if found.status != SOLVED:
-            raise StepFailed
-        duals, held = program.multipliers(found.zero, found.nonneg, count)
-        multipliers = np.zeros(len(game.rows))
-        multipliers[own], multipliers[game.shared] = duals * unit / sizes, prices
-        return Response((found.point[:count] * scale).clip(lower, upper), multipliers, held * unit / scale)
+        unit, rows = np.exp(np.log(pull + scale * system.size[:count]).mean()), convex.rows.take(own)
+        sizes, box = rows.sizes().clip(1e-300), (system.lower[:count] / scale, system.upper[:count] / scale)
+        objective, rows = objective * (1 / unit), rows * (1 / sizes)
+        return cone_program(convex.terms, objective, rows, game.equality[own], box, pull / unit), unit, sizes

@@ -40,11 +40,11 @@ class Attempt:
         self._constraints_checked = self._is_checking = False
         self._missed: Iterate | None = None
 
-    def suspect_constraints(self) -> None:
-        """Raises Infeasible if that can be proved."""
+    def suspect_constraints(self, closely: bool = True) -> None:
+        """Raises Infeasible if that can be proved. A run that the user cut short gives no cause to look `closely`."""
         if not self._constraints_checked:
             self._constraints_checked = True
-            self.feasibility.check(self.system, closely=True)
+            self.feasibility.check(self.system, closely)
 
     def start(self, system: System, start: Array | None) -> Point:
         """The start, filled in and moved into every function's domain where need be."""

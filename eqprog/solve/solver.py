@@ -74,7 +74,7 @@ class Solver:
             except Stopped as reason:
                 reason.__traceback__ = None  # which would keep the method's working memory alive
                 with suppress(LimitReached):
-                    attempt.suspect_constraints()
+                    attempt.suspect_constraints(closely=not isinstance(reason, LimitReached))
                 raise attempt.failure(reason, local) from None
             except KeyboardInterrupt as interrupt:
                 if best := attempt.run.best:
