@@ -5,56 +5,38 @@ Errors are the largest difference from an independent reference, over the refere
 
 import argparse
 import os
-import pickle
-import subprocess
 import sys
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from benchmarks.rows import Entry, Row, rows
+from benchmarks.timing import in_turns
 from benchmarks.worker import Measure
 
-ACCURACY = 1e-7
-PATIENCE_SECONDS = 900
 COLUMNS = "Row", "Seconds", "MiB", "Error", "Against", "Seconds", "MiB", "Error", "Ratio", "Target", "Met"
 
 
 @cache
-def run(workload: str, call: str) -> Measure | None:
-    """Measure in a fresh process. A failure is explained on standard error, and gives None."""
-    env = {k: v for k, v in os.environ.items() if k not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
-    env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), env.get("PYTHONPATH")]))
-    with TemporaryDirectory() as folder:
-        output = Path(folder, "measure.pickle")
-        command = [sys.executable, "-m", "benchmarks.worker", str(output), workload, *call.split()]
-        try:
-            subprocess.run(command, env=env, capture_output=True, check=True, timeout=PATIENCE_SECONDS)
-        except subprocess.SubprocessError as error:
-            print(f"{error}\n{(error.stderr or b'').decode()[-1000:]}", file=sys.stderr)
-            return None
-        return Measure(**pickle.loads(output.read_bytes()))
+def truth(workload: str, reference: str) -> Measure | None:
+    return in_turns((workload, f"references.{reference}"), repeats=1)[0]
 
 
-def judge(entry: Entry, reference: str) -> tuple[Measure | None, float, list[str]]:
-    """An entry's measure, its error, and its three cells."""
-    measure = run(entry.workload, entry.call)
+def judge(entry: Entry, measure: Measure | None, reference: str) -> tuple[float, list[str]]:
+    """An entry's error, and its three cells."""
     if measure is None:
-        return None, np.nan, ["failed", "", ""]
-    truth = run(entry.workload, f"references.{reference}")
-    error = np.abs(measure.answer - truth.answer).max() / np.abs(truth.answer).max() if truth else np.nan
-    return measure, error, [f"{measure.seconds:.3g}", f"{measure.peak_mib:.0f}", f"{error:.0e}"]
+        return np.nan, ["failed", "", ""]
+    known = truth(entry.workload, reference)
+    error = np.abs(measure.answer - known.answer).max() / np.abs(known.answer).max() if known else np.nan
+    return error, [f"{measure.seconds:.3g}", f"{measure.peak_mib:.0f}", f"{error:.0e}"]
 
 
 def compare(row: Row, peers: bool) -> tuple[list[str], bool]:
     """A row's cells, and whether eqprog gave an accurate answer."""
-    ours, error, cells = judge(row.ours, row.reference)
-    other, beside = None, [""] * 4
-    if row.other and (peers or not row.other.is_peer):
-        other, _, figures = judge(row.other, row.reference)
-        beside = [row.other.label, *figures]
+    rival = row.other if row.other and (peers or not row.other.is_peer) else None
+    ours, other, *_ = *in_turns(*((e.workload, e.call) for e in (row.ours, rival) if e)), None
+    error, cells = judge(row.ours, ours, row.reference)
+    beside = [rival.label, *judge(rival, other, row.reference)[1]] if rival else [""] * 4
     checks = []
     if ours and other:
         checks.append((ours.seconds / other.seconds, row.ratio, "×"))
@@ -66,7 +48,7 @@ def compare(row: Row, peers: bool) -> tuple[list[str], bool]:
         checks.append((ours.peak_mib, row.peak_mib, " MiB"))
     reached = ", ".join(f"{float(f'{value:.3g}'):g}{unit}" for value, _, unit in checks)
     target = ", ".join(f"≤ {most:g}{unit}" for _, most, unit in checks)
-    accurate = bool(error <= ACCURACY)
+    accurate = bool(error <= row.accuracy)
     missed = not accurate or any(value > most for value, most, _ in checks)
     verdict = "**no**" if missed else "yes" if checks else ""
     return [f"`{row.name}`", *cells, *beside, reached, target, verdict], accurate

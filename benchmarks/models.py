@@ -33,9 +33,15 @@ def cournot(data: Any) -> Stated:
     cost = cp.sum(cp.multiply(data.c, q), axis=1) + cp.multiply(data.d / 2, output**2)
     if data.kink:
         cost += data.kink * cp.abs(output - 2)
-    profit = q @ (data.a - cp.multiply(data.b, sales)) - cost
+    profit = q @ (data.a - cp.multiply(data.b, 10 * cp.log(1 + sales) if data.curved else sales)) - cost
     firms = ep.Players("firm", q, maximize=profit, constraints={"capacity": output <= data.capacity})
     return ep.Model([firms], shared={"pipeline": sales <= data.room}), q
+
+
+def network(data: Any) -> Stated:
+    x = cp.Variable(len(data.gains), nonneg=True, name="x")
+    payoff = cp.multiply(x, data.gains + data.spillovers @ x) - x**2 / 2
+    return ep.Model([ep.Players("player", x, maximize=payoff)]), x
 
 
 def isoelastic(data: Any) -> Stated:

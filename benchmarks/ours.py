@@ -28,10 +28,10 @@ def verified(data: Any, model: str) -> Run:
     return solve(data, model, verify=True)
 
 
-def extraproximal(data: Any) -> Run:
+def named(data: Any, model: str, method: str) -> Run:
     def run() -> tuple[np.ndarray, int]:
-        game, x = models.river(data)
-        solution = game.solve("extraproximal", verify=False)
+        game, x = getattr(models, model)(data)
+        solution = game.solve(method, verify=False)
         return solution[x], solution.iterations
 
     return run

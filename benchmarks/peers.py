@@ -53,6 +53,35 @@ def nashopt_isoelastic(data: Any) -> Run:
     return run
 
 
+def nashopt_cournot(data: Any, solver: str) -> Run:
+    import jax.numpy as jnp
+    from nashopt import GNEP
+
+    def cost(i: int) -> Callable[[Any], Any]:
+        def loss(x: Any) -> Any:
+            q = x.reshape(data.c.shape)
+            return q[i] @ (data.c[i] - data.a + data.b * q.sum(axis=0)) + data.d[i] / 2 * q[i].sum() ** 2
+
+        return loss
+
+    def limits(x: Any) -> Any:
+        q = x.reshape(data.c.shape)
+        return jnp.concatenate([q.sum(axis=1) - data.capacity, q.sum(axis=0) - data.room])
+
+    def run() -> np.ndarray:
+        (firms, markets), zeros = data.c.shape, np.zeros(data.c.size)
+        costs, shared = (
+            [cost(i) for i in range(firms)],
+            {"g": limits, "ng": firms + markets, "variational": True},
+        )
+        game = GNEP([markets] * firms, f=costs, lb=zeros, **shared)
+        return game.solve(zeros, solver=solver, verbose=0, solver_opts={"max_iter": 2000}).x.reshape(
+            firms, markets
+        )
+
+    return run
+
+
 def daqp_dense(data: Any) -> Run:
     import daqp
 

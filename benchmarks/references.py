@@ -49,6 +49,12 @@ def dense(data: Any) -> np.ndarray:
 
 def cournot(data: Any) -> np.ndarray:
     """Given each market's net price, every firm's sales have a closed form. Find the prices that clear."""
+    if data.curved:  # Where every market is full, a curved demand acts as its tangent there.
+        b = 10 * data.b / (1 + data.room)
+        a = data.a - 10 * data.b * np.log(1 + data.room) + b * data.room
+        q = cournot(type(data)(**vars(data) | {"a": a, "b": b, "curved": False}))
+        _require(q.sum(axis=0) - data.room, 1e-8)
+        return q
 
     def sales(net: np.ndarray) -> np.ndarray:
         margin, d = net - data.c, data.d[:, None]
@@ -72,6 +78,15 @@ def cournot(data: Any) -> np.ndarray:
     exact = optimize.root(lambda net: dual(net)[1], rough.x, tol=1e-14)
     _require(exact.fun, 1e-8)
     return sales(exact.x)
+
+
+def network(data: Any) -> np.ndarray:
+    """Damped best responses."""
+    x = np.zeros(len(data.gains))
+    for _ in range(1000):
+        x += 0.1 * (miss := np.maximum(data.gains + data.spillovers @ x, 0) - x)
+    _require(miss, 1e-12)
+    return x
 
 
 def isoelastic(data: Any) -> np.ndarray:

@@ -1,6 +1,8 @@
 """The comparisons, with their targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+METHODS = ("extraproximal", "prediction", "augmented")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Row:
     iterations: int | None = None
     peak_mib: float | None = None
     opt_in: bool = False
+    accuracy: float = 1e-7
 
 
 def _plain(workload: str, model: str) -> Entry:
@@ -56,11 +59,19 @@ def _growth(model: str, small: int, large: int) -> Row:
     return Row(f"{model}-{large}-growth", model, *entries, 15, growth=True, peak_mib=1024)
 
 
+def _named(method: str, workload: str, other: Entry | None = None, ratio: float = 10, name: str = "") -> Row:
+    """A method of the paper, beside `auto` by default. It stops at `tol`, where Newton's method goes on to rounding."""
+    ours, other = Entry("", workload, f"ours.named cournot {method}"), other or _plain(workload, "cournot")
+    return Row(name or f"{workload}-{method}", "cournot", ours, other, ratio, accuracy=1e-5)
+
+
 def rows(tntp: str | None = None) -> list[Row]:
     """Every row. `tntp` is the common prefix of a road network's files, in place of the generated one."""
     small, large = (Entry(f"`cournot-{n}-file`", f"cournot-{n}", "ours.from_file") for n in (500, 5000))
     again = Entry("CVXPY, 100 re-solves", "limits-100", "peers.river_potential_again")
     afresh = Entry("1,000 fresh models", "limits-1000", "ours.afresh")
+    golden = Entry("NashOpt, golden ratio", "cournot-50", "peers.nashopt_cournot golden_ratio")
+    newton = Entry("`newton`", "network-50000", "ours.named network newton")
     roads = f"traffic-{tntp}" if tntp else "traffic"
     return [
         _against("river", "river", "NashOpt", "nashopt_river", 0.1),
@@ -76,7 +87,12 @@ def rows(tntp: str | None = None) -> list[Row]:
         _against("matrix-500", "matrix", "QuantEcon", "quantecon_matrix", 1, "zero-sum-500"),
         _against(roads, "traffic", "Clarabel, Beckmann", "beckmann", 3, "traffic"),
         Row("river-again", "river", Entry("", "limits-100", "ours.again"), again, 2),
-        Row("river-extraproximal", "river", Entry("", "river", "ours.extraproximal"), iterations=100),
+        Row(
+            "river-extraproximal",
+            "river",
+            Entry("", "river", "ours.named river extraproximal"),
+            iterations=100,
+        ),
         Row("river-sweep", "river", Entry("", "limits-1000", "ours.sweep"), afresh, 0.2),
         _verified("cournot-500", "cournot"),
         _verified("dense-200", "dense"),
@@ -84,5 +100,12 @@ def rows(tntp: str | None = None) -> list[Row]:
         _growth("logit", 10_000, 100_000),
         Row("cournot-500-file", "cournot", small, _plain("cournot-500", "cournot"), 2),
         Row("cournot-5000-file", "cournot", large, small, 15, growth=True),
-        Row("cournot-50000", "cournot", _plain("cournot-50000", "cournot"), opt_in=True),
+        *(
+            _named(method, workload)
+            for workload in ("cournot-500", "cournot-5000", "curved-500")
+            for method in METHODS
+        ),
+        _named("extraproximal", "cournot-50", golden, 0.1, "cournot-50-nashopt"),
+        Row("network-50000", "network", _plain("network-50000", "network"), newton, 1),
+        replace(_named("extraproximal", "cournot-50000"), opt_in=True),
     ]

@@ -1,20 +1,15 @@
-"""Run one contender on one workload, in a process of its own, and save what was measured."""
+"""Run one contender on one workload, in a process of its own, each time that it is asked to."""
 
-import os
-import pickle
 import resource
 import sys
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
+from multiprocessing.connection import Connection
 from time import perf_counter
 
 import numpy as np
 
 from benchmarks import workloads
-
-REPEATS = 5
-ENOUGH_SECONDS = 3.0
 
 
 @dataclass
@@ -25,28 +20,24 @@ class Measure:
     iterations: int | None = None
 
 
-def measure(workload: str, contender: str, *arguments: str) -> Measure:
-    """The best time of a few runs, and the peak memory of the first, imports included."""
+def serve(pipe: Connection, workload: str, contender: str, *arguments: str) -> None:
+    """Say when ready, then answer each request with the measure of one run. Its peak memory includes the imports."""
     module, name = contender.split(".")
     if not name.startswith("nashopt"):
         sys.modules["jax"] = None  # CVXPY would import it, and so add 120 MiB to every peak.
         import_module("cvxpy")
         del sys.modules["jax"]
     prepare, data = getattr(import_module(f"benchmarks.{module}"), name), workloads.load(workload)
-    if module == "references":
-        return Measure(prepare(data), 0.0, 0.0)
-    run, times, peaks = prepare(data, *arguments), [], []
-    while len(times) < REPEATS and sum(times) < ENOUGH_SECONDS:
+    run = (lambda: prepare(data)) if module == "references" else prepare(data, *arguments)
+    pipe.send(None)
+    while pipe.recv():
         began = perf_counter()
         result = run()
-        times.append(perf_counter() - began)
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    answer, iterations = result if isinstance(result, tuple) else (result, None)
-    per_mib = 2**20 if sys.platform == "darwin" else 2**10
-    return Measure(np.asarray(answer), min(times), peaks[0] / per_mib, iterations)
+        seconds, peak = perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        answer, iterations = result if isinstance(result, tuple) else (result, None)
+        per_mib = 2**20 if sys.platform == "darwin" else 2**10
+        pipe.send(vars(Measure(np.asarray(answer), seconds, peak / per_mib, iterations)))
 
 
 if __name__ == "__main__":
-    output = Path(sys.argv[1])
-    os.chdir(output.parent)
-    output.write_bytes(pickle.dumps(vars(measure(*sys.argv[2:]))))
+    serve(Connection(int(sys.argv[1])), *sys.argv[2:])

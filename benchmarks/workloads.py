@@ -4,6 +4,7 @@ from types import SimpleNamespace as Data
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from benchmarks import networks
 
@@ -37,11 +38,23 @@ def cournot(firms: int, kink: float = 0.0) -> Data:
     rng = np.random.default_rng(0)
     a, b = rng.uniform(80, 120, MARKETS), rng.uniform(0.5, 1.5, MARKETS)
     c, d = rng.uniform(5, 30, (firms, MARKETS)), rng.uniform(0.5, 2, firms)
-    return Data(a=a, b=b, c=c, d=d, capacity=2000 / firms, room=80.0, kink=kink)
+    return Data(a=a, b=b, c=c, d=d, capacity=2000 / firms, room=80.0, kink=kink, curved=False)
 
 
 def kinked(firms: int) -> Data:
     return cournot(firms, kink=2.0)
+
+
+def curved(firms: int) -> Data:
+    """Each price is a − 10 b log(1 + sales)."""
+    return Data(**vars(cournot(firms)) | {"curved": True})
+
+
+def network(players: int) -> Data:
+    """Efforts on a random graph with six neighbours each, whose spillovers cancel in pairs."""
+    rng = np.random.default_rng(0)
+    links = sp.random_array((players, players), density=3 / players, rng=rng, format="csr")
+    return Data(spillovers=links - links.T, gains=rng.uniform(-1, 2, players))
 
 
 def isoelastic(firms: int) -> Data:
@@ -67,6 +80,5 @@ def load(workload: str) -> Any:
         return networks.read_tntp(size) if size else networks.grid(4, 6)
     if recipe == "river":
         return river()
-    return {f.__name__: f for f in (limits, dense, cournot, kinked, isoelastic, matrix, logit)}[recipe](
-        int(size)
-    )
+    recipes = limits, dense, cournot, kinked, curved, network, isoelastic, matrix, logit
+    return {f.__name__: f for f in recipes}[recipe](int(size))

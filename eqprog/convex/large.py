@@ -1,8 +1,8 @@
 """Clarabel and SCS for large parametrized problems with cones, which CVXPY alone compiles in quadratic memory.
 
 Its last step puts the rows in a solver's order. For a second-order or exponential cone it does so by a sparse product
-with a column for each pair of a variable and a parameter. Here that step sees only the rows' numbers, and the order that
-comes out is applied to the real data. This is done in a custom solver, which is CVXPY's way to extend an interface.
+with a column for each pair of a variable and a parameter. Here that step sees only the rows' numbers, and the order
+that comes out is applied to the real data. A custom solver is CVXPY's way to extend an interface like this.
 """
 
 from copy import copy

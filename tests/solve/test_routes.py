@@ -81,5 +81,5 @@ def test_a_named_solver_finds_an_implicit_step_although_nothing_is_feasible_agai
         ep.Player("Ann", a, minimize=(a - 3) ** 2, constraints=[a + b <= 2]),
         ep.Player("Bo", b, minimize=(b - 0.5) ** 2),
     ]
-    solution = ep.Model(players).solve(method, solver="CLARABEL", start={a: 0, b: 9})
+    solution = ep.Model(players).solve(method, solver="CLARABEL", start={a: 0, b: 2.5})
     assert_close([solution[a], solution[b]], [1.5, 0.5])
