@@ -139,7 +139,7 @@ class _Compiled:
                     ) from None
                 continue
             if solver != "SCS":  # the solver's last workspace would stand beside its next
-                self.problem._solver_cache.clear()
+                getattr(self.problem, "_solver_cache", {}).clear()
             time_left()
             if self.problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 # SCS's own defaults are far too loose to prove anything.

@@ -111,6 +111,8 @@ class _Batch:
         batch, cut, count = self, self.own.shape[1], len(values)
         result = np.zeros_like(values)
         result[:, :cut] = -values[:, :cut] / self.own
+        if cut == values.shape[1] and (self.own > 0).all():
+            return result.clip(lower, upper)
         low = (result <= lower) | (lower == upper)
         guess = _Guess(
             np.arange(count), values, lower, upper, low, (result >= upper) & ~low, result[:, cut:].copy()

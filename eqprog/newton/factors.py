@@ -55,11 +55,11 @@ def is_tangled(matrix: Any) -> bool:
     return bool(np.abs(rank[entries.row] - rank[entries.col]).mean() > 300)
 
 
-def by_gmres(matrix: Any, right: Array, headway: float) -> tuple[Array, bool]:
+def by_gmres(matrix: Any, right: Array, accuracy: float, headway: float) -> tuple[Array, bool]:
     """For as long as each cycle cuts the residual by the factor `headway`. Also returns whether it got to the end."""
     x, miss = np.zeros(right.size), np.linalg.norm(right)
     while True:
-        x, unfinished = gmres(matrix, right, x, rtol=1e-12, restart=40, maxiter=1)
+        x, unfinished = gmres(matrix, right, x, rtol=accuracy, restart=40, maxiter=1)
         before, miss = miss, np.linalg.norm(right - matrix @ x)
         if not (unfinished and miss < before / headway):
             return x, not unfinished
@@ -77,7 +77,7 @@ def _iterative_solver(matrix: Any) -> Solve:
         if b.ndim == 2:
             return np.column_stack([solve(column) for column in b.T])
         if not factored:
-            x, finished = by_gmres(scaled, b / diagonal, _HEADWAY)
+            x, finished = by_gmres(scaled, b / diagonal, 1e-12, _HEADWAY)
             if finished:
                 return x
             factored.append(sparse_solver(matrix))

@@ -11,6 +11,7 @@ from eqprog.newton.elimination import Elimination, Rescaled, pivoted_solver
 from eqprog.newton.factors import HELD, LEAST_TANGLED, Singular, Solve, by_gmres, dense_solver, is_dense
 
 STEEPEST = 1e15  # in typical sizes, a steeper slope tells nothing more
+_REFINED = 1e-8  # the share of its right side by which a step may miss. Two such steps reach rounding error
 _ANY_HEADWAY = 1.2  # for each cycle of GMRES, where nothing else is affordable
 
 
@@ -100,7 +101,7 @@ class Matrix:
         """Without any factors, and only as exact as GMRES gets."""
         free = (diagonal < HELD).nonzero()[0]
         matrix = self.entries[free][:, free] + sp.diags_array(diagonal[free])
-        return _among(free, lambda b: by_gmres(matrix, b, _ANY_HEADWAY)[0])
+        return _among(free, lambda b: by_gmres(matrix, b, _REFINED, _ANY_HEADWAY)[0])
 
     def _factor_free(self, diagonal: Array) -> Solve:
         """With pivoting, which can fill the factors, and so without the unknowns that are held."""
@@ -123,7 +124,7 @@ class Matrix:
                 return x
             for _ in range(4):
                 miss = b - self.entries @ x - diagonal * x
-                if (error := np.abs(miss).max()) <= 1e-8 * goal:
+                if (error := np.abs(miss).max()) <= _REFINED * goal:
                     return x
                 x = x + solve(miss)
             if error <= 1e-4 * goal:

@@ -22,11 +22,8 @@ _SOFTNESS = (
 _MOST_STEPS = 30  # Newton's method needs a dozen to leave the steep foot of a root
 _CONTRACTION = 0.05  # an old Jacobian serves for as long as each step cuts the residual to this share
 _STEEP = 1e3  # stands for the infinite slope of a root at zero, from which no step would get away
-_SHARES = (
-    0.9,
-    0.5,
-    *0.25 ** np.arange(1, 12),
-)  # of a step that leaves a domain. The first stops short of a bound
+# Of a step that leaves a domain. The first stops short of a bound.
+_SHARES = 0.9, 0.5, *0.25 ** np.arange(1, 12)
 
 
 class Responder:

@@ -15,6 +15,7 @@ from eqprog.graph.tape import Tape
 from eqprog.newton.blocks import WIDEST, Blocks
 from eqprog.proximal.problem import Problem, State
 from eqprog.proximal.step import Coupling, Step
+from eqprog.proximal.subproblem import StepFailed
 
 _BOLDNESS = (
     0.6  # the share of a clearing move that prices make. Prediction and correction diverge from two thirds
@@ -129,6 +130,9 @@ class ResponsiveMetric(Metric):
         rows = 1 / (columns * worth)
         matrix = (self._present + self._most / trust) / _BOLDNESS * columns / rows[:, None]
         matrix[:, self._most.diagonal() < 0] = 0.0  # a total that feeds itself is simply followed
-        weights, axes = np.linalg.eigh(np.nan_to_num(matrix + matrix.T) / 2 + np.diag(columns / rows / alone))
+        gram = (matrix + matrix.T) / 2 + np.diag(columns / rows / alone)
+        if not np.isfinite(gram).all():
+            raise StepFailed
+        weights, axes = np.linalg.eigh(gram)
         step = Step(steps, alone, Coupling(self._blocks.of(matrix), rows, columns))
         return step, Norm(yields**-0.5, np.sqrt(np.abs(weights))[:, None] * axes.T / columns)

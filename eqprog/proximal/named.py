@@ -61,7 +61,7 @@ def iterates(
     system = problem.system
     run.begin(_iterate(problem, state, lambda: 1.0))
     noisy, hopeless = Stall(12), hopeless or Stall(200 if step is None else 3000)
-    remedy = "Leave step out, so that it adapts" if step else "Try method='auto', or another start"
+    remedy = "Leave step out, so that it adapts" if step else "Try another method or another start"
     try:
         for before, after, length in _steps(method, problem, state, step):
             run.record(

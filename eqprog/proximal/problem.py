@@ -69,7 +69,8 @@ class Problem:
     ) -> State:
         """The point that meets a step's conditions. Prices are fixed, unless the Lagrangian is the `modified` one.
 
-        A named solver finds the prox at these rivals, and the conditions polish it. Otherwise they do all the work.
+        A named solver finds the prox at these rivals and prices. Newton's method on the conditions polishes it, and in
+        an implicit step moves the rivals along. Without a solver, Newton's method does all the work.
         """
         is_own, shared, count = conditions is self.system.conditions, self.priced.size, self.system.choices
         data = self.system.data if is_own else self.data(rivals, centre.prices)

@@ -18,10 +18,8 @@ Steps = Iterator[tuple[State, State, Step]]  # where each step began and ended, 
 
 # In typical sizes. Beyond the longest, the proximal term no longer keeps a subproblem regular.
 _LONGEST, _SHORTEST = 1e5, 1e-10
-_FIRST_IMPLICIT, _IMPLICIT_FACTOR = (
-    1e3,
-    30.0,
-)  # so the second step starts near enough for Newton's method alone
+# So the second step starts near enough for Newton's method alone.
+_FIRST_IMPLICIT, _IMPLICIT_FACTOR = 1e3, 30.0
 # A step's strain is its correction over its prediction. The theorems need it below 1, and it falls with α.
 _STRAINED, _CALM, _SLACK = 0.9, 0.3, 0.1
 _QUICK = (

@@ -1,7 +1,9 @@
 """The ways to a candidate. Each puts what it finds to the certificate, and returns the first that passes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -92,21 +94,43 @@ def by_steps(
         start = first.unknowns[: system.choices]
         system = resized(Point(system, first.unknowns, first.trace)).system if exact else system
     prices = multipliers[game.shared] if adapts and multipliers is not None else np.zeros(game.shared.size)
-    for _ in range(_MOST_RESTARTS if adapts else 1):
-        problem = Problem(system, subproblems(adapts and exact and takes_quotes(method)), options.solver)
-        for iterate in iterates(
-            method, problem, problem.state(start, prices), options.step, options.tol, attempt.run
-        ):
+    if adapts and exact and takes_quotes(method) and subproblems(True).totals.size:
+        # No theorem covers quotes. Where they lead nowhere, the method runs again on the problem as it stands.
+        with _unless_stuck():
+            if case := _repeat(
+                attempt, partial(Problem, system, subproblems(True), options.solver), start, prices
+            ):
+                return case
+    return _repeat(attempt, partial(Problem, system, subproblems(False), options.solver), start, prices)
+
+
+def _repeat(attempt: Attempt, pose: Callable[[], Problem], start: Array, prices: Array) -> Judged | None:
+    """Run the method, and again from each deviation that the certificate finds."""
+    options = attempt.options
+    for _ in range(_MOST_RESTARTS if options.step is None else 1):
+        problem = pose()
+        state, exact = problem.state(start, prices), problem.system.conditions.exact
+        for iterate in iterates(attempt.method, problem, state, options.step, options.tol, attempt.run):
             # Under a loose `tol`, the method goes on for as long as the certificate objects.
             rough = iterate.residual > (TOLERANCE / 30 if exact else ACCURACY_OF_CONES)
             if (case := attempt.judge(iterate, rough)).passes:
                 return case
             if not rough:
                 break
-        if not (moves := escapes(case.findings, game.owner, case.iterate.point)):
+        if not (moves := escapes(case.findings, problem.game.owner, case.iterate.point)):
             break
         start = moves[-1]
     return None
+
+
+@contextmanager
+def _unless_stuck() -> Iterator[None]:
+    """A method that stops of itself leaves the way open for another. The user's limits do not."""
+    try:
+        yield
+    except Stopped as reason:
+        if isinstance(reason, LimitReached):
+            raise
 
 
 def without_factors(attempt: Attempt, subproblems: Subproblems) -> Judged | None:
@@ -119,15 +143,14 @@ def without_factors(attempt: Attempt, subproblems: Subproblems) -> Judged | None
         return None
     attempt.method, first = "extraproximal", first.as_stated()
     system = copy(resized(Point(system, first.unknowns, first.trace)).system)
-    system.spares_factors, problem = True, Problem(system, subproblems(True), None)
+    system.spares_factors = True  # also when a later solve goes on from this one
+    problem = Problem(system, subproblems(True), None)
     state = problem.state(first.unknowns[: system.choices], np.zeros(problem.priced.size))
     patience = Stall(int(_PATIENCE * system.count), 0.1)
-    try:
+    with _unless_stuck():
         found = next(iterates("extraproximal", problem, state, None, attempt.tol, run, patience))
-    except LimitReached:
-        raise
-    except Stopped:
-        return None
-    if found.exact and (point := finish(found.exact, attempt.tol, attempt.tick)):
-        found = Iterate.of(point)
-    return case if (case := attempt.judge(found)).passes else None
+        if found.exact and (point := finish(found.exact, attempt.tol, attempt.tick)):
+            found = Iterate.of(point)
+        if (case := attempt.judge(found)).passes:
+            return case
+    return None

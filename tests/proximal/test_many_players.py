@@ -79,3 +79,11 @@ def test_more_prices_than_fit_in_one_matrix(method):
     players = [ep.Players(f"side {k}", x[:, k], minimize=(x[:, k] - wishes) ** 2) for k in range(2)]
     solution = ep.Model(players, [cp.sum(x, axis=1) <= 2]).solve(method, max_iter=100)
     assert_close(solution[x][:, 0], np.minimum(wishes, 1))
+
+
+@pytest.mark.parametrize("start", [np.full(24, 0.01), np.full(24, 50.0), np.eye(24)[-1]])
+def test_a_contest_is_solved_from_starts_at_which_quotes_mislead(start):
+    x, costs = cp.Variable(24, nonneg=True, name="x"), np.linspace(1, 1.03, 24)
+    model = ep.Model([ep.Players("rival", x, maximize=100 * x / cp.sum(x) - cp.multiply(costs, x))])
+    total = 2300 / costs.sum()
+    assert_close(model.solve("prediction", start={x: start})[x], total * (1 - costs * total / 100))
