@@ -53,7 +53,8 @@ def nashopt_isoelastic(data: Any) -> Run:
     return run
 
 
-def nashopt_cournot(data: Any, solver: str) -> Run:
+def nashopt_cournot(data: Any) -> Run:
+    """The one first-order solver of NashOpt that needs neither IPOPT nor a dense Jacobian."""
     import jax.numpy as jnp
     from nashopt import GNEP
 
@@ -75,7 +76,7 @@ def nashopt_cournot(data: Any, solver: str) -> Run:
             {"g": limits, "ng": firms + markets, "variational": True},
         )
         game = GNEP([markets] * firms, f=costs, lb=zeros, **shared)
-        return game.solve(zeros, solver=solver, verbose=0, solver_opts={"max_iter": 2000}).x.reshape(
+        return game.solve(zeros, solver="golden_ratio", verbose=0, solver_opts={"max_iter": 2000}).x.reshape(
             firms, markets
         )
 

@@ -65,12 +65,16 @@ def _named(method: str, workload: str, other: Entry | None = None, ratio: float 
     return Row(name or f"{workload}-{method}", "cournot", ours, other, ratio, accuracy=1e-5)
 
 
+def _beside_nashopt(workload: str) -> Row:
+    golden = Entry("NashOpt, golden ratio", workload, "peers.nashopt_cournot")
+    return _named("extraproximal", workload, golden, 0.1, f"{workload}-nashopt")
+
+
 def rows(tntp: str | None = None) -> list[Row]:
     """Every row. `tntp` is the common prefix of a road network's files, in place of the generated one."""
     small, large = (Entry(f"`cournot-{n}-file`", f"cournot-{n}", "ours.from_file") for n in (500, 5000))
     again = Entry("CVXPY, 100 re-solves", "limits-100", "peers.river_potential_again")
     afresh = Entry("1,000 fresh models", "limits-1000", "ours.afresh")
-    golden = Entry("NashOpt, golden ratio", "cournot-50", "peers.nashopt_cournot golden_ratio")
     newton = Entry("`newton`", "network-50000", "ours.named network newton")
     roads = f"traffic-{tntp}" if tntp else "traffic"
     return [
@@ -105,7 +109,8 @@ def rows(tntp: str | None = None) -> list[Row]:
             for workload in ("cournot-500", "cournot-5000", "curved-500")
             for method in METHODS
         ),
-        _named("extraproximal", "cournot-50", golden, 0.1, "cournot-50-nashopt"),
+        _beside_nashopt("cournot-50"),
         Row("network-50000", "network", _plain("network-50000", "network"), newton, 1),
+        replace(_beside_nashopt("cournot-500"), opt_in=True),
         replace(_named("extraproximal", "cournot-50000"), opt_in=True),
     ]

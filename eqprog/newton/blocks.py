@@ -2,7 +2,7 @@
 
 In each block, the unknowns that meet no other of their kind are eliminated by division, and the few that remain are
 solved for together. So a box takes one pass, and a budget or a simplex one equation for each block. Which unknowns rest
-on their bounds is settled by block principal pivoting (Júdice and Pires, 1994), which ends for every P-matrix.
+on their bounds is settled by block principal pivoting, which ends for every P-matrix.
 """
 
 from dataclasses import dataclass

@@ -43,7 +43,10 @@ class Responder:
                 found = self._by_blocks(system, start, accuracy)
         if found is None:
             search = Search(system, accuracy, _tick)
-            point = next(filter(None, (search.near(start) if is_near else search).everywhere()), None)
+            point = next(
+                filter(None, (search.near(start) if is_near or search.is_small else search).everywhere()),
+                None,
+            )
             if point is None:
                 raise StepFailed
             found, self._matrix = point.unknowns, None
