@@ -13,7 +13,7 @@ from typing import Any
 from benchmarks.worker import Measure
 
 REPEATS = 7
-ENOUGH_SECONDS = 6.0  # for the slower contender
+ENOUGH_SECONDS = 6.0
 PATIENCE_SECONDS = 900
 
 
@@ -53,7 +53,7 @@ class _Contender:
         self.runs = None
 
     def run(self) -> None:
-        if self.runs is not None:
+        if self.runs is not None and sum(run.seconds for run in self.runs) < ENOUGH_SECONDS:
             self._pipe.send(True)
             if answer := self._answer():
                 self.runs.append(Measure(**answer))
@@ -66,8 +66,6 @@ def in_turns(*contenders: tuple[str, str], repeats: int = REPEATS) -> list[Measu
         for _ in range(repeats):
             for contender in running:
                 contender.run()
-            if any(sum(run.seconds for run in c.runs or []) > ENOUGH_SECONDS for c in running):
-                break
     return [
         replace(c.runs[0], seconds=min(run.seconds for run in c.runs)) if c.runs else None for c in running
     ]
