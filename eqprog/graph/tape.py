@@ -1,7 +1,7 @@
 """Values and exact Jacobians of forms over a graph."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from eqprog.arrays import Array, join, sum_by
+from eqprog.arrays import NOTHING, Array, join, sum_by
 from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Graph, Layer, worth_naming
 from eqprog.graph.operations import GIVEN, PRODUCT, SCALE_POWER, SUM, Operation
 
 _DENSE_CELLS = 40_000  # up to here dense algebra beats the overhead of sparse matrices
+_MANY_TERMS = 1000
+_FEWEST_AT_ONCE = 8  # NumPy is slow on arrays with fewer columns
 _LONGEST_CHAIN = 8
 _STEEPEST = 1e100  # stands for an infinite slope, as that of a root at zero, so that zero times it is zero
 
@@ -29,10 +31,22 @@ class _Product:
     def _matrix(self) -> Any:
         return self.forms.matrix(self._width)
 
+    @cached_property
+    def _transposed(self) -> Any:
+        return self._matrix.T
+
     def __call__(self, values: Array) -> Array:
         return (
-            self._matrix @ values + self.forms.const if self.forms.col.size > 1000 else self.forms.at(values)
+            self._matrix @ values + self.forms.const
+            if self.forms.col.size > _MANY_TERMS
+            else self.forms.at(values)
         )
+
+    def transposed(self, weights: Array) -> Array:
+        forms = self.forms
+        if forms.col.size > _MANY_TERMS:
+            return self._transposed @ weights
+        return sum_by(forms.col, forms.val * weights[forms.row], self._width)
 
     def many(self, columns: Array) -> Array:
         return self._matrix @ columns + self.forms.const[:, None]
@@ -58,6 +72,19 @@ class Trace:
     entries: Array
     args: list[Array]
     outputs: Array
+
+
+def _slopes(step: Step, args: Array, trace: Trace) -> Array:
+    block = np.empty(args.shape)
+    for row, slope in zip(block, step.operation.slopes(trace.entries[step.out], *args), strict=True):
+        row[:] = slope
+    return block
+
+
+def _finite(slopes: Array) -> Array:
+    return (
+        slopes if math.isfinite(slopes.sum()) else np.nan_to_num(slopes, posinf=_STEEPEST, neginf=-_STEEPEST)
+    )
 
 
 class Tape:
@@ -91,7 +118,24 @@ class Tape:
             first += layer.out.size
         self._outputs = _Product(outputs.relabelled(position), self.size)
         self.outputs = self._outputs.forms
-        self._keep, self._closed = keep, closed
+        self._graph, self._stated, self._keep, self._closed = graph, outputs, keep, closed
+
+    def with_data(self, data: Array) -> "Tape":
+        """A tape without data, for many runs. What no unknown moves is computed once, if it is finite."""
+        values, settled = np.zeros(self._graph.size), np.zeros(self._graph.size, dtype=bool)
+        values[self.order] = self.run(np.ones(self.unknowns), data).entries
+        settled[self.order] = ~self.varies & np.isfinite(values[self.order])
+        settled[self.order[self.unknowns : self.inputs]] = True
+
+        def folded(forms: Forms) -> Forms:
+            moving, rest = forms.split(~settled[forms.col])
+            return moving + rest.at(values)
+
+        graph = self._graph.branch()
+        graph.layers = [replace(layer, args=tuple(map(folded, layer.args))) for layer in self.layers]
+        return Tape(
+            graph, folded(self._stated), self.order[: self.unknowns], NOTHING, self._keep, self._closed
+        )
 
     def run(self, unknowns: Array, data: Array) -> Trace:
         entries = np.empty(self.size)
@@ -105,8 +149,8 @@ class Tape:
 
     def run_many(self, unknowns: Array, data: Array) -> Array:
         """The outputs for each row of unknowns."""
-        if len(unknowns) == 1:
-            return self.run(unknowns[0], data).outputs[None]
+        if len(unknowns) < _FEWEST_AT_ONCE:
+            return np.array([self.run(each, data).outputs for each in unknowns])
         entries = np.empty((self.size, len(unknowns)))
         entries[: self.unknowns], entries[self.unknowns : self.inputs] = unknowns.T, data[:, None]
         for step in self.steps:
@@ -167,13 +211,27 @@ class Tape:
         return varies
 
     @cached_property
+    def curved(self) -> Array:
+        """A mask of the entries that are not affine in the unknowns."""
+        curved = np.zeros(self.size, dtype=bool)
+        for step in self.steps:
+            forms = step.args.forms
+            moving, below = (
+                forms.any(mask[forms.col]).reshape(-1, step.size).sum(axis=0)
+                for mask in (self.varies, curved)
+            )
+            bends = step.operation not in (SUM, GIVEN) and moving > (step.operation is PRODUCT)
+            curved[step.out] = bends | (below > 0)
+        return curved
+
+    @cached_property
+    def affine_outputs(self) -> Array:
+        return ~self.outputs.any(self.curved[self.outputs.col])
+
+    @cached_property
     def is_affine(self) -> bool:
         """Whether the Jacobian depends on the data alone."""
-        for step in self.steps:
-            moving = step.args.forms.any(self.varies[step.args.forms.col]).reshape(-1, step.size).sum(axis=0)
-            if step.operation not in (SUM, GIVEN) and moving.max() > (step.operation is PRODUCT):
-                return False
-        return True
+        return not self.curved.any()
 
     @cached_property
     def _links(self) -> tuple[Array, Array, Array, Array]:
@@ -218,19 +276,21 @@ class Tape:
             np.arange(self.unknowns) if self.is_dense else np.append(np.arange(self.unknowns), self._plan[0])
         )
 
+    def gradient(self, trace: Trace, weights: Array) -> Array:
+        """That of a weighted sum of the outputs, by one pass backwards."""
+        adjoints = self._outputs.transposed(weights)
+        for step, args in zip(self.steps[::-1], trace.args[::-1], strict=True):
+            adjoints += step.args.transposed(_finite(_slopes(step, args, trace) * adjoints[step.out]).ravel())
+        return adjoints[: self.unknowns]
+
     def jacobian(self, trace: Trace) -> Any:
         """The slopes of the outputs, then of `kept entry - its formula`, in `columns`. Dense if it is small."""
-        slopes = [np.zeros(0)]
-        for step, args in zip(self.steps, trace.args, strict=True):
-            block = np.empty(args.shape)
-            for row, slope in zip(block, step.operation.slopes(trace.entries[step.out], *args), strict=True):
-                row[:] = slope
-            slopes.append(block.ravel())
+        slopes = [
+            _slopes(step, args, trace).ravel() for step, args in zip(self.steps, trace.args, strict=True)
+        ]
         _, _, coefficients, which = self._links
-        chosen = np.concatenate(slopes)[which]
-        if not np.isfinite(chosen.sum()):
-            chosen = np.nan_to_num(chosen, posinf=_STEEPEST, neginf=-_STEEPEST)
-        return (self._dense_jacobian if self.is_dense else self._sparse_jacobian)(coefficients * chosen)
+        links = coefficients * _finite(np.concatenate([np.zeros(0), *slopes])[which])
+        return (self._dense_jacobian if self.is_dense else self._sparse_jacobian)(links)
 
     def pattern(self) -> sp.coo_array:
         """The Jacobian for slopes at random: it has an entry wherever any point can give it one."""

@@ -13,6 +13,8 @@ Tick = Callable[[Point], object]
 # 1/α of the proximal term at first, in typical sizes. With less, dependent constraints need a pivoted factorization.
 # A linear system is factored once and solved in one step, so it is worth the greater accuracy.
 _SOFTNESS = 1e-7
+# Within the tolerance, what is left are faint slopes, as between two empty roads. Following them can cross bounds.
+_FAINT_STEPS = 6
 
 
 def pressed(point: Point) -> tuple[Array, Array]:
@@ -102,8 +104,10 @@ def finish(
         if point.residual > record / 1.5:
             if best is not None or (patience := patience - 1) < 0:
                 break
-            if active.is_unchanged:
+            if active.is_unchanged or point.residual <= tol:
                 active.soften(1e-3)
+        if point.residual <= tol < record:
+            patience += _FAINT_STEPS
         record = min(record, point.residual)
         try:
             before, point = point, active.advance(point)

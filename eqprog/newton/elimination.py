@@ -1,26 +1,17 @@
 """Block elimination that keeps the linear systems of many players sparse."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array, any_by
-from eqprog.newton.factors import (
-    HELD,
-    LEAST_TANGLED,
-    Singular,
-    Solve,
-    dense_solver,
-    general_solver,
-    is_dense,
-    is_tangled,
-    sparse_solver,
-)
+from eqprog.arrays import NOTHING, Array, any_by
+from eqprog.newton.factors import HELD, LEAST_TANGLED, Factoriser, Singular, Solve, dense_solver, is_tangled
+from eqprog.newton.schur import blocks_of, schur_solver
 
-_LONG_ROW = 100  # entries
-_REGULAR = 1e6  # a response in typical sizes. A larger one would cost the border too many digits
+_MOST_NEIGHBOURS = 32  # of a lone unknown, all of which meet each other once it is gone
+# An unknown that moves with a total, and moves it back by less than this share, is left to the refinement.
+_WEAK = 0.03
 
 
 def _over(matrix: Any, pivots: Array) -> Any:
@@ -34,87 +25,62 @@ def _over(matrix: Any, pivots: Array) -> Any:
     return scaled
 
 
-def _bordered(solve_inner: Solve, responses: Array, below: Any, corner: Array) -> Solve:
-    """For a matrix whose last few rows and columns are dense. `responses` are the inner solutions for those columns."""
-    solve_border, cut = dense_solver(corner - below @ responses), len(responses)
-
-    def solve(b: Array) -> Array:
-        head = solve_inner(b[:cut])
-        tail = solve_border(b[cut:] - below @ head)
-        return np.append(head - responses @ tail, tail)
-
-    return solve
-
-
-def pivoted_solver(matrix: Any) -> Solve:
-    """With pivots chosen for accuracy. A few long rows would fill the factors, so they come last if they can."""
-    border = np.diff(matrix.indptr) > _LONG_ROW
-    if matrix.shape[0] > LEAST_TANGLED and 0 < border.sum() <= _LONG_ROW:
-        order, cut = border.argsort(kind="stable"), int((~border).sum())
-        top, bottom = matrix[order[:cut]][:, order], matrix[order[cut:]][:, order]
-        with suppress(Singular):
-            solve_inner = sparse_solver(top[:, :cut], careful=True)
-            responses, back = solve_inner(top[:, cut:].toarray()), order.argsort()
-            if np.abs(responses).max() < _REGULAR:
-                solve = _bordered(solve_inner, responses, bottom[:, :cut], bottom[:, cut:].toarray())
-                return lambda b: solve(b[order])[back]
-    return sparse_solver(matrix, careful=True)
+def _partition(matrix: Any) -> tuple[Array, Array, Array, Array]:
+    """The lone unknowns, the inner ones and the border, and where the inner blocks end if they are taken one by one."""
+    size = matrix.shape[0]
+    if not sp.issparse(matrix):
+        lone, meets = np.ones(size, dtype=bool), matrix != 0
+        meets |= meets.T
+        for k in range(size):
+            if lone[k]:
+                lone[k + 1 :] &= ~meets[k, k + 1 :]
+        return lone.nonzero()[0], (~lone).nonzero()[0], NOTHING, NOTHING
+    degrees = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
+    row, col = np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices
+    rank, totals = degrees * size + np.arange(size), degrees > _MOST_NEIGHBOURS
+    lone = ~any_by(np.where(rank[row] > rank[col], row, col), row != col, size) & ~totals
+    border = degrees > max(100, (size - lone.sum()) // 8)
+    border &= border.sum() * (size - lone.sum()) <= 20 * matrix.nnz
+    if border.any() or (blocks := blocks_of(matrix, totals, ~lone & ~totals)) is None:
+        return lone.nonzero()[0], (~lone & ~border).nonzero()[0], border.nonzero()[0], NOTHING
+    inner = (~lone & ~totals).nonzero()[0][blocks.argsort(kind="stable")]
+    return lone.nonzero()[0], inner, totals.nonzero()[0], np.unique(blocks, return_counts=True)[1].cumsum()
 
 
 class Elimination:
     """A matrix in three blocks of unknowns, which are eliminated in turn and without pivoting between them.
 
     No two of the `lone` unknowns meet, so their block is diagonal. The `inner` block is what remains, but for the
-    few unknowns of the `border`, such as market totals, which meet nearly all others and are stored densely.
+    unknowns of the `border`, such as market totals, which meet many others and whose complement is dense.
     """
 
-    def __init__(self, matrix: Any) -> None:
-        size = matrix.shape[0]
-        lone, border = np.ones(size, dtype=bool), np.zeros(size, dtype=bool)
-        if sp.issparse(matrix):
-            degrees = np.maximum(np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=size))
-            row, col = np.arange(size).repeat(np.diff(matrix.indptr)), matrix.indices
-            rank = degrees * size + np.arange(size)
-            lone = ~any_by(np.where(rank[row] > rank[col], row, col), row != col, size) & (degrees <= 32)
-            border = degrees > max(100, (size - lone.sum()) // 8)
-            border &= border.sum() * (size - lone.sum()) <= 20 * matrix.nnz
-        else:
-            meets = matrix != 0
-            meets |= meets.T
-            for k in range(size):
-                if lone[k]:
-                    lone[k + 1 :] &= ~meets[k, k + 1 :]
-        self.lone, inner, self._border = (
-            lone.nonzero()[0],
-            (~lone & ~border).nonzero()[0],
-            border.nonzero()[0],
-        )
-        self._inner, self._rest = inner, np.append(inner, self._border)
+    def __init__(self, matrix: Any, factoriser: Factoriser) -> None:
+        self.lone, self._inner, self._border, self._ends = _partition(matrix)
+        self._rest, self._factoriser = np.append(self._inner, self._border), factoriser
         self._own = matrix.diagonal()[self.lone]
         self._right, rows = matrix[self.lone][:, self._rest], matrix[self._rest]
         self._below, self._corner = rows[:, self.lone], rows[:, self._rest]
         if self._border.size:
-            cut, corner = inner.size, self._corner
+            cut, corner = self._inner.size, self._corner
             self._sides = self._right[:, :cut], self._right[:, cut:], self._below[:cut], self._below[cut:]
-            self._corner, self._edges = (
-                corner[:cut, :cut],
-                (corner[:cut, cut:].toarray(), corner[cut:].toarray()),
-            )
+            self._corner, edges = corner[:cut, :cut], (corner[:cut, cut:], corner[cut:])
+            self._edges = edges if self._ends.size else tuple(edge.toarray() for edge in edges)
 
     @property
     def fills_up(self) -> bool:
-        if self._inner.size <= LEAST_TANGLED or not sp.issparse(self._corner):
+        if self._inner.size <= LEAST_TANGLED or self._ends.size or not sp.issparse(self._corner):
             return False
         cut = self._inner.size
-        inner = abs(self._corner) + abs(self._below[:cut]) @ abs(self._right[:, :cut])
-        return not is_dense(inner) and is_tangled(inner)
+        return is_tangled(abs(self._corner) + abs(self._below[:cut]) @ abs(self._right[:, :cut]))
 
     def factor(self, diagonal: Array) -> Solve:
         pivots = self._own + diagonal[self.lone]
         if not pivots.all():
             raise Singular
         if self._border.size:
-            solve_rest = self._factor_bordered(diagonal, pivots)
+            solve_rest = (self._factor_by_blocks if self._ends.size else self._factor_bordered)(
+                diagonal, pivots
+            )
         else:
             solve_rest = self._factor_inner(diagonal, _over(self._below, pivots) @ self._right)
 
@@ -126,23 +92,51 @@ class Elimination:
 
         return solve
 
-    def _factor_inner(self, diagonal: Array, update: Any) -> Solve:
+    def _reduced(self, diagonal: Array, update: Any) -> Any:
+        """The inner block, once the lone unknowns are gone."""
         size, extra = self._inner.size, diagonal[self._inner]
         if sp.issparse(update):
-            shift = sp.csr_array((extra, np.arange(size), np.arange(size + 1)), (size, size))
-            return general_solver(self._corner + shift - update)
-        schur = np.subtract(self._corner, update, out=update)
-        schur.flat[:: size + 1] += extra
-        return dense_solver(schur)
+            return (
+                self._corner
+                + sp.csr_array((extra, np.arange(size), np.arange(size + 1)), (size, size))
+                - update
+            )
+        reduced = np.subtract(self._corner, update, out=update)
+        reduced.flat[:: size + 1] += extra
+        return reduced
+
+    def _factor_inner(self, diagonal: Array, update: Any) -> Solve:
+        reduced = self._reduced(diagonal, update)
+        return self._factoriser.solver(reduced) if sp.issparse(reduced) else dense_solver(reduced)
 
     def _factor_bordered(self, diagonal: Array, pivots: Array) -> Solve:
+        """The border is so narrow that the inner block's response to each of its unknowns can be kept."""
         cut, (to_inner, to_border, from_inner, from_border) = self._inner.size, self._sides
         scaled = _over(from_inner, pivots)
         solve_inner = self._factor_inner(diagonal, scaled @ to_inner)
         responses = solve_inner(self._edges[0] - (scaled @ to_border).toarray())
         bottom = self._edges[1] - (_over(from_border, pivots) @ self._right).toarray()
-        corner = bottom[:, cut:] + np.diag(diagonal[self._border])
-        return _bordered(solve_inner, responses, bottom[:, :cut], corner)
+        below, corner = bottom[:, :cut], bottom[:, cut:] + np.diag(diagonal[self._border])
+        solve_border = dense_solver(corner - below @ responses)
+
+        def solve(b: Array) -> Array:
+            head = solve_inner(b[:cut])
+            tail = solve_border(b[cut:] - below @ head)
+            return np.append(head - responses @ tail, tail)
+
+        return solve
+
+    def _factor_by_blocks(self, diagonal: Array, pivots: Array) -> Solve:
+        cut, (to_inner, to_border, from_inner, from_border) = self._inner.size, self._sides
+        scaled, bottom = _over(from_inner, pivots), self._edges[1] - _over(from_border, pivots) @ self._right
+        corner = bottom[:, cut:].toarray(order="F")
+        corner[np.diag_indices_from(corner)] += diagonal[self._border]
+        # A total without a pivot of its own, such as a price, feels the faintest echo.
+        loudness = 1 / np.abs(self._edges[1][:, cut:].diagonal() + diagonal[self._border]).clip(1 / HELD)
+        is_weak = (loudness @ abs(from_border)) * abs(to_border).sum(axis=1) < _WEAK * np.abs(pivots)
+        strong = self._edges[0] - _over(from_inner, np.where(is_weak, HELD, pivots)) @ to_border
+        inner, right = self._reduced(diagonal, scaled @ to_inner), self._edges[0] - scaled @ to_border
+        return schur_solver(inner, self._ends, (right, strong), bottom[:, :cut], corner)
 
 
 class Rescaled:

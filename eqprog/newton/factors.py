@@ -18,6 +18,11 @@ HELD = 1e60  # on the diagonal, this holds an unknown still
 _SMALL = 160
 LEAST_TANGLED = 1500  # up to here even full factors are quick
 _HEADWAY = 3.0  # the factor by which each cycle of GMRES must cut its residual to do better than factors
+# SuperLU's defaults pad its supernodes with zeros, which makes factors as sparse as a network's three times slower.
+_LEAN = {"relax": 1, "panel_size": 1}
+_ON_THE_DIAGONAL = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+_MINIMUM_DEGREE = "MMD_AT_PLUS_A"
+_PIVOT_THRESHOLD = 0.1  # the usual one: the diagonal serves unless it is so much smaller than its column
 
 
 class Singular(ArithmeticError):
@@ -38,18 +43,26 @@ def dense_solver(matrix: Array) -> Solve:
     return lambda right: lapack.dgetrs(lu, pivots, right, trans=1)[0]
 
 
-def sparse_solver(matrix: Any, careful: bool = False) -> Solve:
-    """Pivots on the diagonal keep the factors sparse. If `careful`, pivots are chosen for accuracy instead."""
-    quick = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+def _superlu(matrix: Any, **options: Any) -> Any:
     try:
-        return splu(sp.csc_array(matrix), **({"diag_pivot_thresh": 0.1} if careful else quick)).solve
+        return splu(sp.csc_array(matrix), **_LEAN, **options)
     except RuntimeError:
         raise Singular from None
 
 
+def sparse_solver(matrix: Any) -> Solve:
+    """With pivots on the diagonal, which keeps the factors sparse."""
+    return _superlu(matrix, permc_spec=_MINIMUM_DEGREE, **_ON_THE_DIAGONAL).solve
+
+
+def pivoted_solver(matrix: Any) -> Solve:
+    """With pivots chosen for accuracy, which can fill the factors."""
+    return _superlu(matrix, diag_pivot_thresh=_PIVOT_THRESHOLD).solve
+
+
 def is_tangled(matrix: Any) -> bool:
     """Whether no ordering gives a narrow band, as in a random network. Sparse factors would then fill up."""
-    if matrix.shape[0] <= LEAST_TANGLED or matrix.nnz < 3 * matrix.shape[0]:
+    if matrix.shape[0] <= LEAST_TANGLED or matrix.nnz < 3 * matrix.shape[0] or is_dense(matrix):
         return False
     rank, entries = reverse_cuthill_mckee(sp.csr_array(matrix)).argsort(), matrix.tocoo()
     return bool(np.abs(rank[entries.row] - rank[entries.col]).mean() > 300)
@@ -66,29 +79,51 @@ def by_gmres(matrix: Any, right: Array, accuracy: float, headway: float) -> tupl
         time_left()
 
 
-def _iterative_solver(matrix: Any) -> Solve:
-    """GMRES, which is quick where each player's own effect outweighs its neighbours'. Else the factors after all."""
-    factored: list[Solve] = []
-    diagonal = matrix.diagonal()
-    diagonal[diagonal == 0] = 1.0
-    scaled = sp.diags_array(1 / diagonal) @ matrix
+class Factoriser:
+    """Solves a sequence of sparse systems that are alike, with pivots on the diagonal, and learns from the first.
 
-    def solve(b: Array) -> Array:
-        if b.ndim == 2:
-            return np.column_stack([solve(column) for column in b.T])
-        if not factored:
-            x, finished = by_gmres(scaled, b / diagonal, 1e-12, _HEADWAY)
-            if finished:
-                return x
-            factored.append(sparse_solver(matrix))
-        return factored[0](b)
+    It keeps the order of elimination for as long as no new entry appears. A tangled system goes to GMRES, which is
+    quick where each player's own effect outweighs its neighbours', until that has failed once.
+    """
 
-    return solve
+    def __init__(self) -> None:
+        self._pattern: Any = None
+        self._order = self._rank = np.zeros(0, dtype=np.intp)
+        self._iterates: bool | None = None
 
+    def solver(self, matrix: Any) -> Solve:
+        if is_dense(matrix) or (matrix.shape[0] <= 900 and matrix.nnz > 20 * matrix.shape[0]):
+            return dense_solver(matrix.toarray())
+        if self._iterates is not False:
+            self._iterates = is_tangled(matrix)
+        return self._iterative(matrix) if self._iterates else self._direct(matrix)
 
-def general_solver(matrix: Any) -> Solve:
-    size = matrix.shape[0]
-    full = is_dense(matrix) or (size <= 900 and matrix.nnz > 20 * size)
-    if full:
-        return dense_solver(matrix.toarray())
-    return _iterative_solver(matrix) if is_tangled(matrix) else sparse_solver(matrix)
+    def _direct(self, matrix: Any) -> Solve:
+        pattern, known = matrix.astype(bool), self._pattern
+        if known is None or known.shape != pattern.shape or (pattern > known).nnz:
+            factors = _superlu(matrix, permc_spec=_MINIMUM_DEGREE, **_ON_THE_DIAGONAL)
+            self._pattern, self._rank, self._order = pattern, factors.perm_c.copy(), factors.perm_c.argsort()
+            return factors.solve
+        order, rank = self._order, self._rank
+        rows = matrix[order]
+        ordered = sp.csr_array((rows.data, rank[rows.indices], rows.indptr), matrix.shape)
+        solve = _superlu(ordered, permc_spec="NATURAL", **_ON_THE_DIAGONAL).solve
+        return lambda b: solve(b[order])[rank]
+
+    def _iterative(self, matrix: Any) -> Solve:
+        factored: list[Solve] = []
+        diagonal = matrix.diagonal()
+        diagonal[diagonal == 0] = 1.0
+        scaled = sp.diags_array(1 / diagonal) @ matrix
+
+        def solve(b: Array) -> Array:
+            if not factored and b.ndim == 2:
+                return np.column_stack([solve(column) for column in b.T])
+            if not factored:
+                x, self._iterates = by_gmres(scaled, b / diagonal, 1e-12, _HEADWAY)
+                if self._iterates:
+                    return x
+                factored.append(self._direct(matrix))
+            return factored[0](b)
+
+        return solve

@@ -30,6 +30,16 @@ _KINK_EMPHASIS = 10.0
 # Steps get short where the path turns back, as it can if the problem is not monotone. The proximal term then grows by
 # a factor, from a least value, until they are long again.
 _SHORT, _LONG, _CAUTION_FACTOR, _LEAST_CAUTION = 0.05, 0.3, 4.0, 1e-3
+# Linear conditions may miss by so many times the gaps. Were they met far sooner, the multipliers of constraints that
+# leave no interior would grow without limit (Mizuno, Todd and Ye, 1995).
+_LAG = 10.0
+_SLIGHT = (
+    1e6  # a bound whose force is so much smaller than its gap, each in its own size, is not about to bind
+)
+_CLOSE = 1e-7  # from here on, a wrong guess of the bounds is off only in near ties, and is worth correcting
+# Among this many bounds a few always end a step early, and one more solve costs little beside the factors. So up to
+# a number of correctors bring each gap · force within a factor of its goal, until the step is long enough.
+_MANY_BOUNDS, _CORRECTORS, _BAND, _FAR_ENOUGH = 5000, 2, 10.0, 0.8
 _STALLED, _PATIENCE = 3e-3, 5  # after more steps than this of that length, the method gives up
 _PLATEAU = 25  # steps that halve neither the gaps nor the misses, after which another method may be quicker
 _RESTS = 20  # steps at a solution, in which sizes that are too large can shrink by ten digits
@@ -68,12 +78,16 @@ def _mean(values: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Direction:
-    """Changes in the unknowns, the gaps and the forces, and the greatest length that keeps the last two positive."""
+    """Changes in the unknowns, the gaps and the forces, and the greatest length that keeps the last two positive.
+
+    A whole step leaves the share `kept` of the linear conditions' misses.
+    """
 
     step: Array
     widening: Array
     change: Array
     reach: float
+    kept: float
 
 
 class _Iteration:
@@ -96,11 +110,11 @@ class _Iteration:
             self._emphasis * sizes.stakes[bounds.index],
             np.zeros(self.gaps.size, dtype=bool),
         )
-        self.mu, self._caution = np.inf, 0.0
+        self.mu, self._caution, self._left = np.inf, 0.0, 1.0
         self._merits: deque[float] = deque(maxlen=_MEMORY)
         self._measure(0.0)
 
-    def _measure(self, length: float) -> None:
+    def _measure(self, length: float, kept: float = 0.0) -> None:
         """After a step of this length, let the sizes follow, and see how far the point is from a solution."""
         bounds, products = self.bounds, self.gaps * self.forces
         self.point = self.sizes.follow(self.point, bounds.total(self.forces))
@@ -109,9 +123,20 @@ class _Iteration:
         if length:
             weights = weights.clip(old * _WEIGHT_FALL**length, old * _WEIGHT_RISE**length)
         self.weights = np.maximum(weights, products / (_OFF_CENTRE * self.mu or 1)).clip(1e-300)
-        misses = bounds.imbalance(self.point, self.forces) / self.sizes.terms
+        self._left *= 1 - length * (1 - kept)
+        imbalances = bounds.imbalance(self.point, self.forces)
+        self._linear_misses = imbalances * self.point.system.tape.affine_outputs
+        misses = self._shares(imbalances, self._left)
         self._merits.append(float(np.linalg.norm(misses)))
-        self.mu, self.miss = _mean(products / self.weights), float(np.abs(misses).max())
+        self.mu, self.miss = _mean(products / self.weights), float(misses.max())
+
+    def _shares(self, imbalances: Array, left: float) -> Array:
+        """By what share each condition misses. For a linear one, at most the share that is `left` of its first miss.
+
+        Where constraints force flows to zero, as into a dead end, the terms vanish as fast as the miss does.
+        """
+        shares = np.abs(imbalances) / self.sizes.terms
+        return np.minimum(shares, left, out=shares, where=self.point.system.tape.affine_outputs)
 
     @property
     def progress(self) -> float:
@@ -144,11 +169,14 @@ class _Iteration:
             least = max(0.05 * min(1.0, 100 * self.progress), min(0.5, 0.1 * self.miss / (mu or 1)))
             centring = min(max(centring, least), 0.8)
         second_order = min(1.0, 10 * reach) ** 2 * ahead.widening * ahead.change
-        corrected = self._direction(solve, centring * mu * self.weights - second_order)
+        corrected = self._direction(solve, centring * mu * self.weights - second_order, centring)
+        if gaps.size >= _MANY_BOUNDS:
+            corrected = self._centred(solve, corrected, centring)
         checked = not (self.affine or concave.size)
         length = self._move(corrected, 2, checked) if corrected.reach > 0.1 else 0.0
+        centring = max(centring, 0.5)
         length = length or self._move(
-            self._direction(solve, max(centring, 0.5) * mu * self.weights), 25, checked
+            self._direction(solve, centring * mu * self.weights, centring), 25, checked
         )
         if length < _SHORT and not self.affine:
             self._caution = min(1.0, max(_CAUTION_FACTOR * self._caution, _LEAST_CAUTION))
@@ -156,15 +184,45 @@ class _Iteration:
             self._caution /= _CAUTION_FACTOR
         return length
 
-    def _direction(self, solve: Solve, aim: Array | float) -> _Direction:
+    def _direction(self, solve: Solve, aim: Array | float, centring: float = 0.0) -> _Direction:
         """Newton's step towards gap · force = aim."""
         wanted, system = aim / self.gaps, self.point.system
-        step = solve(-(self.bounds.imbalance(self.point, wanted) + self._decay) / system.size) * system.scale
+        kept = centring * min(1.0, _LAG * self.mu / (self._left or 1))
+        misses = self.bounds.imbalance(self.point, wanted) + self._decay - kept * self._linear_misses
+        step = solve(-misses / system.size) * system.scale
         widening = self.bounds.sign * step[self.bounds.index]
         change = wanted - self.forces - self.forces / self.gaps * widening
-        return _Direction(
-            step, widening, change, min(_longest(self.gaps, widening), _longest(self.forces, change))
-        )
+        return self._along(step, widening, change, kept)
+
+    def _centred(self, solve: Solve, direction: _Direction, centring: float) -> _Direction:
+        """Colombo and Gondzio's correctors (2008), which lengthen a step by pulling in the pairs that would end it."""
+        gaps, forces, system = self.gaps, self.forces, self.point.system
+        for _ in range(_CORRECTORS):
+            if (reach := direction.reach) > _FAR_ENOUGH:
+                break
+            trial = min(1.0, 1.5 * reach + 0.3)
+            products = (gaps + trial * direction.widening) * (forces + trial * direction.change)
+            goal = (1 - trial * (1 - centring)) * self.mu * self.weights
+            wanted = (products.clip(goal / _BAND, goal * _BAND) - products).clip(-goal * _BAND) / (
+                trial * gaps
+            )
+            step = solve(self.bounds.total(self.bounds.sign * wanted) / system.size) * system.scale
+            widening = self.bounds.sign * step[self.bounds.index]
+            change, old = wanted - forces / gaps * widening, direction
+            tried = [
+                self._along(
+                    old.step + k * step, old.widening + k * widening, old.change + k * change, old.kept
+                )
+                for k in (0.3, 0.6, 1.0)
+            ]
+            if (best := max(tried, key=lambda each: each.reach)).reach < 1.05 * reach:
+                break
+            direction = best
+        return direction
+
+    def _along(self, step: Array, widening: Array, change: Array, kept: float) -> _Direction:
+        reach = min(_longest(self.gaps, widening), _longest(self.forces, change))
+        return _Direction(step, widening, change, reach, kept)
 
     def _move(self, direction: _Direction, tries: int, checked: bool) -> float:
         """Go as far as the bounds and the domain allow and, if `checked`, back again until things improve."""
@@ -175,12 +233,14 @@ class _Iteration:
             close = gaps < np.abs(unknowns[bounds.index]) / 2  # then the gap has the more digits
             unknowns[bounds.index[close]] = (bounds.level + bounds.sign * gaps)[close]
             point = self.point.system.at(unknowns)
-            if point and (not checked or self._improves(point, forces, length)):
+            if point and (not checked or self._improves(point, forces, length * (1 - direction.kept))):
                 # Of a gap and its force, the one that shrinks faster is the one that will vanish.
-                slight = gaps / sizes.lengths[bounds.index] < 1e3 * forces / sizes.terms[bounds.index]
+                terms = sizes.terms[bounds.index]
+                lengths = np.maximum(sizes.lengths[bounds.index], self.weights / terms)
+                slight = gaps / lengths < _SLIGHT * forces / terms
                 self.touching = (gaps / self.gaps < forces / self.forces) & slight
                 self.point, self.gaps, self.forces = point, gaps, forces
-                self._measure(length)
+                self._measure(length, direction.kept)
                 return length
             length /= 2
         return 0.0
@@ -188,8 +248,8 @@ class _Iteration:
     def _improves(self, point: Point, forces: Array, length: float) -> bool:
         """Whether the conditions are better met than of late, or as well as the distance from the bounds warrants."""
         pulls = self._pull * (point.unknowns - self.point.unknowns)
-        misses = (self.bounds.imbalance(point, forces) + pulls) / self.sizes.terms
-        if np.abs(misses).max() < max(min(self.mu, 0.3) ** 0.5, 1e-14):
+        misses = self._shares(self.bounds.imbalance(point, forces) + pulls, self._left * (1 - length))
+        if misses.max() < max(min(self.mu, 0.3) ** 0.5, 1e-14):
             return True
         return bool(np.linalg.norm(misses) <= (1 - 0.01 * length) * max(self._merits))
 
@@ -213,13 +273,16 @@ def interior_point(start: Point, tol: float, tick: Tick, barrier: float) -> Iter
         if not length:
             break
         point = state.point
+        point.estimate = state.progress
         tick(point)
-        if state.progress <= next_finish or (point.residual <= tol and not has_found):
-            found = finish(point, tol, tick, state.bounds.guess(state.touching), patience=1)
+        distance = state.progress if state.miss > tol else state.mu
+        if distance <= next_finish or (point.residual <= tol and not has_found):
+            tries = 1 if distance > _CLOSE else 4
+            found = finish(point, tol, tick, state.bounds.guess(state.touching), tries)
             if found := found or (point if point.has_settled(before, tol) else None):
                 has_found = True
                 yield found
-            next_finish = state.progress / 100
+            next_finish = distance / 100
         next_finish = max(
             next_finish, min(first_finish, state.progress / 1e4)
         )  # as sizes shrink, misses come to light

@@ -1,5 +1,6 @@
 """The linear systems of Newton's method: (A + diagonal) x = b, for one A and many diagonals."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -7,11 +8,25 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.arrays import Array
-from eqprog.newton.elimination import Elimination, Rescaled, pivoted_solver
-from eqprog.newton.factors import HELD, LEAST_TANGLED, Singular, Solve, by_gmres, dense_solver, is_dense
+from eqprog.newton.elimination import Elimination, Rescaled
+from eqprog.newton.factors import (
+    HELD,
+    LEAST_TANGLED,
+    Factoriser,
+    Singular,
+    Solve,
+    by_gmres,
+    dense_solver,
+    is_dense,
+    pivoted_solver,
+)
 
 STEEPEST = 1e15  # in typical sizes, a steeper slope tells nothing more
 _REFINED = 1e-8  # the share of its right side by which a step may miss. Two such steps reach rounding error
+# The least pivot. Without pivoting, factors err by the rounding error over the square of this, which must stay below 1.
+_SHIFT = 1e-7
+_UNSTABLE = 1e-5  # a backward error that shows factors to need pivoting
+_MOST_REFINEMENTS = 12  # a long solve with sound factors needs up to three
 _ANY_HEADWAY = 1.2  # for each cycle of GMRES, where nothing else is affordable
 
 
@@ -38,14 +53,14 @@ def _among(free: Array, solve_free: Solve) -> Solve:
 class Matrix:
     """A square matrix, dense or sparse, with what can be prepared before the diagonal is known."""
 
-    def __init__(self, entries: Any) -> None:
+    def __init__(self, entries: Any, factoriser: Factoriser | None = None) -> None:
         self.entries = entries.toarray() if sp.issparse(entries) and is_dense(entries) else entries
         self.size = entries.shape[0]
-        self.careful = False  # set once elimination without pivoting has lost too many digits
+        self._factoriser = factoriser or Factoriser()
 
     def rescaled(self, rows: Array, columns: Array) -> "Matrix":
         """With each row and each column times its factor. What was prepared for this one serves again."""
-        other = Matrix(rescale(self.entries.copy(), rows, columns))
+        other = Matrix(rescale(self.entries.copy(), rows, columns), self._factoriser)
         if sp.issparse(self.entries) and (prepared := vars(self).get("_elimination")):
             vars(other)["_elimination"] = Rescaled(prepared, rows, columns)
         return other
@@ -80,21 +95,25 @@ class Matrix:
         return self.absolute @ np.ones(self.size)
 
     @cached_property
+    def _own(self) -> Array:
+        return self.entries.diagonal()
+
+    @cached_property
     def _elimination(self) -> Elimination | None:
         if sp.issparse(self.entries):
-            return Elimination(self.entries)
+            return Elimination(self.entries, self._factoriser)
         if self.size < 400 or np.count_nonzero(self.entries) > 0.7 * self.size**2:
             return None
-        elimination = Elimination(self.entries)
+        elimination = Elimination(self.entries, self._factoriser)
         return elimination if elimination.lone.size > self.size / 4 else None
 
     def factor(self, diagonal: Array) -> Solve:
+        """Without pivoting, once small pivots are shifted. For a monotone problem that is stable (Vanderbei, 1995)."""
         mostly_held = not sp.issparse(self.entries) and self.size >= 400 and np.mean(diagonal >= HELD) > 0.35
-        if not (self.careful or mostly_held) and self._elimination is not None:
-            try:
-                return self._refined(self._elimination.factor(diagonal), diagonal)
-            except Singular:
-                self.careful = True
+        if not mostly_held and self._elimination is not None:
+            shift = np.where(np.abs(own := self._own + diagonal) < _SHIFT, _SHIFT - own, 0.0)
+            with suppress(Singular):
+                return self._refined(self._elimination.factor(diagonal + shift), diagonal, shift)
         return self._factor_free(diagonal)
 
     def approximate(self, diagonal: Array) -> Solve:
@@ -114,23 +133,43 @@ class Matrix:
             solve_free = dense_solver(matrix)
         return _among(free, solve_free)
 
-    def _refined(self, solve: Solve, diagonal: Array) -> Solve:
-        """Iterative refinement, and pivoting where that is not enough."""
-        solvers = [solve]
+    def _refined(self, solve: Solve, diagonal: Array, shift: Array) -> Solve:
+        """From the factors of the shifted matrix to the solution for this one."""
+        pivoted: list[Solve] = []
+
+        def product(x: Array) -> Array:
+            return self.entries @ x + diagonal * x
 
         def refined(b: Array) -> Array:
-            x, goal = solvers[-1](b), np.abs(b).max()
-            if self.careful:
-                return x
-            for _ in range(4):
-                miss = b - self.entries @ x - diagonal * x
-                if (error := np.abs(miss).max()) <= _REFINED * goal:
+            if not pivoted:
+                first, size = solve(b), np.abs(b).max()
+                miss = b - product(first)
+                is_stable = np.abs(miss - shift * first).max() <= _UNSTABLE * (size + np.abs(first).max())
+                x, miss = _least_residual(product, solve, first, miss, _REFINED * size)
+                if is_stable or np.abs(miss).max() <= _UNSTABLE * size:
                     return x
-                x = x + solve(miss)
-            if error <= 1e-4 * goal:
-                return x
-            self.careful = True
-            solvers.append(self.factor(diagonal))
-            return solvers[-1](b)
+                pivoted.append(self._factor_free(diagonal))
+            return pivoted[0](b)
 
         return refined
+
+
+def _least_residual(
+    product: Solve, solve: Solve, x: Array, miss: Array, enough: float
+) -> tuple[Array, Array]:
+    """Refinement by the generalised conjugate residual method (Saad, Iterative Methods, section 6.9).
+
+    Plain refinement crawls along each direction that the shift hides. This spends about one step on each.
+    """
+    basis: list[tuple[Array, Array]] = []
+    while len(basis) < _MOST_REFINEMENTS and np.abs(miss).max() > enough:
+        image = product(step := solve(miss))
+        for old_step, old_image in basis:
+            share = old_image @ image
+            step, image = step - share * old_step, image - share * old_image
+        if not (length := np.linalg.norm(image)) > 0:
+            break
+        basis.append((step := step / length, image := image / length))
+        share = image @ miss
+        x, miss = x + share * step, miss - share * image
+    return x, miss

@@ -167,16 +167,18 @@ def _least_squares(wishes: Forms, start: Array) -> Array:
         cells = sum_by(wishes.row * count + wishes.col, wishes.val, len(wishes) * count)
         matrix = cells.reshape(len(wishes), count)
         return np.linalg.solve(matrix.T @ matrix + 1e-9 * np.eye(count), -matrix.T @ wishes.const)
-    sparse = wishes.matrix(count)
     diagonal = sum_by(wishes.col, wishes.val**2, count) + 1e-9
-    scale, transposed = diagonal**-0.5, sparse.T
-    scaled = LinearOperator(
-        (count, count), lambda x: scale * (transposed @ (sparse @ (scale * x))), dtype=float
-    )
+    scale, sparse = diagonal**-0.5, wishes.matrix(count)
+    sparse.data *= scale[sparse.indices]
+    if wishes.lengths @ wishes.lengths <= 3 * wishes.col.size:  # then their product is the quicker
+        normal = sparse.T.tocsr() @ sparse
+    else:
+        normal = LinearOperator(
+            (count, count), lambda x, transposed=sparse.T: transposed @ (sparse @ x), dtype=float
+        )
     # An error that all sizes share, as after a change of units, leaves a residual that is spread this thin.
     accuracy = 0.5 / np.sqrt(diagonal.sum() + 1)
-    right = -scale * (transposed @ wishes.const)
-    return scale * cg(scaled, right, start / scale, rtol=0, atol=accuracy, maxiter=500)[0]
+    return scale * cg(normal, -(wishes.const @ sparse), start / scale, rtol=0, atol=accuracy, maxiter=500)[0]
 
 
 def degrees(tape: Tape, data: Array, fixed: Array, guess: Array) -> Array:

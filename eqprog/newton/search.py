@@ -21,6 +21,7 @@ from eqprog.newton.ratios import MARKUP, Balance, Ratios, least_squares, tatonne
 from eqprog.newton.sizes import equilibrated, resized
 from eqprog.newton.starts import (
     into_domain,
+    off_steep_slopes,
     pushed_in,
     random_choices,
     typical_choices,
@@ -145,7 +146,7 @@ class Search:
     ) -> Iterable[Point | None]:
         if (point := into_domain(self.system, pushed_in(self.system, unknowns, depth))) is None:
             return []
-        point = with_ample_multipliers(point) if ample else point
+        point = with_ample_multipliers(off_steep_slopes(point)) if ample else point
         return interior_point(with_equality_multipliers(resized(point)), self.tol, self.tick, barrier)
 
     def _restart(self, spread: float) -> Iterable[Point | None]:

@@ -10,6 +10,8 @@ from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape
 from eqprog.newton.system import Point, System
 
+_STEEP = 100.0  # halving gains this factor under a power of 7 or more
+
 
 def pushed_in(system: System, unknowns: Array, depth: float) -> Array:
     """Away from each bound by `depth` typical sizes, or by as much as the other bound allows."""
@@ -43,6 +45,26 @@ def with_multipliers(system: System, choices: Array, level: Array | float) -> Ar
     rows = system.conditions.multipliers
     multipliers = np.where(system.conditions.game.equality, 0.0, level * system.scale[rows])
     return system.complete(choices, multipliers)
+
+
+def off_steep_slopes(point: Point) -> Point:
+    """The start, with its choices halved for as long as that brings a huge condition down by a large factor.
+
+    Newton's method comes down a high power by only a factor of e in a step. It has no such trouble going up.
+    """
+    system = point.system
+
+    def height(at: Point) -> float:
+        return float(np.abs(at.value / system.size).max())
+
+    while height(point) > _STEEP:
+        choices = point.unknowns[: system.choices]
+        nearest = np.clip(0.0, system.lower, system.upper)[: system.choices]
+        lower = system.at(np.append((choices + nearest) / 2, point.unknowns[system.choices :]))
+        if lower is None or height(lower) > height(point) / _STEEP:
+            break
+        point = lower
+    return point
 
 
 def undefined_entries(tape: Tape, unknowns: Array, data: Array) -> Array:

@@ -10,7 +10,7 @@ from eqprog.arrays import Array
 from eqprog.game.kkt import Conditions
 from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape, Trace
-from eqprog.newton.factors import Solve
+from eqprog.newton.factors import Factoriser, Solve
 from eqprog.newton.linear import Matrix, rescale
 from eqprog.newton.origins import origins, recentred, written_origins
 from eqprog.newton.scaling import typical_sizes
@@ -19,6 +19,7 @@ FLOOR = 1e-3  # below this share of its typical size, a quantity's error is meas
 CEILING = 1e3  # beyond this multiple it earns no more tolerance, or running away would pass for converging
 EXACT = 2e-14  # a residual that rounding alone explains
 RUNAWAY = 1e12
+_FAINT = 1e-11  # a residual that stays put at this size is a slope too faint to follow, or for the certificate to see
 _POLE = 1e6
 
 
@@ -37,6 +38,7 @@ class System:
         self.centre = self.origin = np.zeros(self.count)
         self.stated: System | None = None
         self.spares_factors = False  # whether Newton's steps make do with GMRES, as factors would fill up
+        self._factoriser = Factoriser()
         self.is_free_multiplier = np.zeros(self.count, dtype=bool)
         self.is_free_multiplier[conditions.multipliers] = conditions.game.equality
         self.is_price = np.zeros(self.count, dtype=bool)
@@ -118,7 +120,9 @@ class System:
         """The Jacobian of H, in typical sizes. If it is constant it is computed once."""
         if self._constant:
             return self._constant[0]
-        matrix = Matrix(rescale(self.tape.jacobian(trace), 1 / self.row_scale, self.column_scale))
+        matrix = Matrix(
+            rescale(self.tape.jacobian(trace), 1 / self.row_scale, self.column_scale), self._factoriser
+        )
         if self.tape.is_affine:
             self._constant.append(matrix)
         return matrix
@@ -130,6 +134,7 @@ class Point:
     def __init__(self, system: System, unknowns: Array, trace: Trace) -> None:
         self.system, self.unknowns, self.trace = system, unknowns, trace
         self.value = self.slopes = trace.outputs
+        self.estimate = math.inf  # of the distance from a solution, by the method that led here
         self.is_excused = False  # whether a choice rests on a bound without a condition that could justify it
         if not math.isfinite(self.value.sum()):
             self._hold_on_bounds()
@@ -232,7 +237,7 @@ class Point:
         """Whether this is a solution. A small residual is not enough: it also fades along an asymptote."""
         if self.residual > tol or self.has_run_away:
             return False
-        if self.residual <= 10 * EXACT:
+        if self.residual <= 10 * EXACT or before.residual / 1.5 < self.residual <= _FAINT:
             return True
         choices, earlier, scale = (
             a[: self.system.choices] for a in (self.unknowns, before.unknowns, self.system.scale)
