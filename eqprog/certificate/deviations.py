@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array, any_by, sum_by
+from eqprog.arrays import NOTHING, Array, any_by, sum_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.evaluation import EPSILON, ULPS
 from eqprog.certificate.optimality import Optimality
@@ -36,7 +36,9 @@ class Deviations:
         self.counts, self.unsure = np.zeros((2, here.members), dtype=bool)
         terms, at = here.problems.terms, here.at
         values = terms.val * at.values[terms.col]
-        self._terms = np.where(np.isfinite(values), values, 0.0)
+        self._tape = here.problems.term_tape.with_data(here.data)
+        again = self._tape.run(here.point, NOTHING).outputs[: values.size]  # rounded as at every other point
+        self._terms = np.where(np.isfinite(values), np.where(np.isfinite(again), again, values), 0.0)
         self._errors = 2 * (np.abs(terms.val) * at.errors[terms.col] + ULPS * EPSILON * np.abs(self._terms))
         # A move too small to show in a sum leaves that term as it is, and so seems to come free.
         parts, count = here.problems.part_of_entry, here.point.size
@@ -72,7 +74,7 @@ class Deviations:
         return self._offer(choices[None])[0]
 
     def offer_many(self, candidates: Array) -> Array:
-        size = max(1, _BATCH // self.here.wiring.tape.size)
+        size = max(1, _BATCH // self._tape.size)
         return np.concatenate(
             [self._offer(candidates[k : k + size]) for k in range(0, len(candidates), size)]
         )
@@ -80,7 +82,7 @@ class Deviations:
     def _offer(self, candidates: Array) -> Array:
         time_left()
         here, game, candidates = self.here, self.game, candidates.clip(self.here.lower, self.here.upper)
-        outputs = here.problems.term_tape.run_many(candidates, here.data)
+        outputs = self._tape.run_many(candidates, NOTHING)
         changes, rows = (
             self._terms - outputs[:, : self._terms.size],
             outputs[:, self._terms.size :] - self.excess,

@@ -9,10 +9,11 @@ import scipy.sparse as sp
 from scipy.linalg import null_space
 from scipy.sparse.linalg import lsqr
 
-from eqprog.arrays import Array, sum_by
+from eqprog.arrays import NOTHING, Array, max_by, sum_by
 from eqprog.certificate.deviations import Deviations
 from eqprog.certificate.marginal import Marginals
 from eqprog.certificate.responses import RADII, Responses
+from eqprog.deadline import time_left
 from eqprog.graph.forms import Forms
 from eqprog.graph.tape import Tape
 
@@ -25,6 +26,8 @@ _AXES = 10  # up to so many choices, each is also tried alone
 _LARGEST_BLOCK = 600  # of a Hessian that is decomposed densely
 _LARGEST_PROGRAM = 150  # SLSQP is dense, and cubic in its choices and rows
 _DESCENT_STEPS = 60
+_LEAST_SHARE = 1e-3  # of its owner's largest stake, so that no choice leaps
+_RESOLVED = 0.05  # a peak that is a loss, and level to this share of that loss, needs no closer look
 
 
 def along_rays(found: Deviations, directions: list[Array]) -> None:
@@ -113,6 +116,8 @@ class Search:
             left, right = (shares[(top + side).clip(0, len(shares) - 1), members] for side in (-1, 1))
             shares = np.linspace(left, right, 13)
             gains = found.offer_many(along(shares))
+            if (np.ptp(gains, axis=0) < -_RESOLVED * gains.max(axis=0))[has_peak].all():
+                break
         peaks = np.where(has_peak, shares[gains.argmax(axis=0), members], 0.0)
         return float(gains.max(axis=0)[has_peak].mean()), along(peaks)
 
@@ -130,13 +135,15 @@ class Search:
             game.rows.take(self._rows) - self.found.excess[self._rows],
             costs.grouped(0 * self.suspects, 1),
         ]
-        return Tape(game.graph, Forms.stack(outputs), game.choices, game.data, keep=False)
+        return Tape(game.graph, Forms.stack(outputs), game.choices, game.data, keep=False).with_data(
+            here.data
+        )
 
     def _restored(self, choices: Array) -> Array:
         """Back onto curved rows, by Gauss-Newton steps."""
         tape, equality = self._tape, self.here.game.equality[self._rows]
         for _ in range(6):
-            trace = tape.run(choices, self.here.data)
+            trace = tape.run(choices, NOTHING)
             misses, sizes = trace.outputs[:-1], tape.magnitudes(trace)[:-1]
             broken = ((equality | (misses > 0)) & (np.abs(misses) > 1e-12 * sizes)).nonzero()[0]
             if not broken.size:
@@ -180,15 +187,23 @@ class Search:
                 direction[own] = basis @ vectors[:, 0] * self.length[own] / self.radius[own]
         return direction / np.abs(direction).max() if direction.any() else direction
 
+    @cached_property
+    def _strides(self) -> Array:
+        """Units in which a member's cost bends about alike in each choice, so that a descent needs few steps."""
+        stakes, owner = np.nan_to_num(self.here.steepness[: self.owner.size] * self.length), self.owner
+        shares = np.where(stakes > 0, stakes / max_by(owner, stakes, self.here.members)[owner], 1.0)
+        return self.length / np.sqrt(shares.clip(_LEAST_SHARE))
+
     def _descend(self, start: Array) -> None:
         """Follow the costs downhill by L-BFGS-B, or under rows by SLSQP, and offer every iterate."""
         from scipy.optimize import minimize
 
         here, tape, free = self.here, self._tape, self.moving.nonzero()[0]
-        constrained, length = self.responses.has_rows, self.length[free]
+        constrained, length = self.responses.has_rows, self._strides[free]
         if constrained and max(free.size, self._rows.size) > _LARGEST_PROGRAM:
             return
         last: dict[bytes, tuple[Array, Any]] = {}
+        path, is_cost = [start], np.append(np.zeros(self._rows.size), 1.0)
 
         def placed(moves: Array) -> Array:
             choices = here.point.copy()
@@ -196,9 +211,10 @@ class Search:
             return choices.clip(self.lower, self.upper)
 
         def at(moves: Array) -> tuple[Array, Array]:
+            time_left()
             if (key := moves.tobytes()) not in last:
-                trace = tape.run(placed(moves), here.data)
-                slopes = tape.jacobian(trace)[slice(None) if constrained else [-1]]
+                trace = tape.run(placed(moves), NOTHING)
+                slopes: Any = tape.jacobian(trace) if constrained else tape.gradient(trace, is_cost)[None]
                 slopes = (slopes.toarray() if sp.issparse(slopes) else slopes)[:, free] * length
                 last.clear()
                 last[key] = np.nan_to_num(trace.outputs, nan=1e30, posinf=1e30), slopes.clip(-1e30, 1e30)
@@ -227,7 +243,8 @@ class Search:
                 method="SLSQP" if constrained else "L-BFGS-B",
                 bounds=np.column_stack([(b - here.point)[free] / length for b in (self.lower, self.upper)]),
                 constraints=constraints,
-                callback=lambda moves: self.found.offer(placed(moves)),
+                callback=lambda moves: path.append(placed(moves)),
                 tol=1e-11,
                 options={"maxiter": _DESCENT_STEPS} | ({} if constrained else {"maxfun": 2 * _DESCENT_STEPS}),
             )
+        self.found.offer_many(np.array(path))
