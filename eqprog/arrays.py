@@ -24,6 +24,17 @@ def distinct(values: Array) -> Array:
     return values[np.append(True, values[1:] != values[:-1])] if values.size else values
 
 
+def classes(keys: list[Array]) -> tuple[Array, Array]:
+    """Items that agree in every key form a class. Returns the first item of each class, and each item's class."""
+    order = np.lexsort(keys)
+    is_new = np.ones(order.size, dtype=bool)
+    is_new[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    first = np.empty_like(order)
+    first[order] = order[is_new][is_new.cumsum() - 1]
+    is_first = first == np.arange(order.size)
+    return is_first.nonzero()[0], (is_first.cumsum() - 1)[first]
+
+
 def sum_by(groups: Array, values: Array, count: int) -> Array:
     """The sum of the values in each of `count` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)

@@ -27,6 +27,7 @@ from eqprog.language.labels import Notes
 from eqprog.solve.options import Options, check_positive
 from eqprog.solve.solution import Solution
 from eqprog.solve.solver import Solver
+from eqprog.status import Status
 
 
 def _flattened(agents: Any) -> list[Any]:
@@ -102,7 +103,8 @@ class Model:
         """Find an equilibrium, check it, and set the variables' values.
 
         Args:
-            method: "auto", "newton", or the paper's "augmented" (4.4), "prediction" (5.1) or "extraproximal" (6.1).
+            method: "auto", "newton", "potential" for a model that is one convex program, or the paper's
+                "augmented" (4.4), "prediction" (5.1) or "extraproximal" (6.1).
             tol: The bound on the optimality conditions' relative error.
             max_iter: A limit on the iterations.
             time_limit: A limit in seconds, on the search and its certificate.
@@ -112,19 +114,21 @@ class Model:
             verify: Whether to put the answer to the certificate. Otherwise the status is at most "stationary".
             record: Whether to keep every iterate in the solution's `history`.
             callback: Called after each iteration with its `iteration`, `residual`, `seconds`, `v` and `p`.
-            verbose: Whether to show progress on standard error.
+            verbose: Whether to list each iteration on standard error. A terminal shows progress anyway.
 
         Raises:
             ModelError: The model, its data or an option is wrong.
             Infeasible: It is proved that the constraints contradict each other.
             NotConverged: No equilibrium was found. Its `solution` holds the best point.
+            KeyboardInterrupt: After Ctrl-C. Its `solution` holds the best point so far, if there is one.
         """
         options = Options(method, tol, max_iter, time_limit, step, solver, verify, record, callback, verbose)
         ours = isinstance(start, Solution) and start._declaration is self._declaration
         multipliers = start._outcome.multipliers if ours else None
-        solution = self._solver.solve(
-            options, self._declaration.data(), self._start_point(start), multipliers
-        )
+        with Status("Solving", shown=False if verbose else None):
+            solution = self._solver.solve(
+                options, self._declaration.data(), self._start_point(start), multipliers
+            )
         return self._adopt(solution)
 
     def verify(self, point: Any, *, tol: float = TOLERANCE) -> Verdict:

@@ -13,6 +13,7 @@ ROOT = Path(eqprog.__file__).parent
 ORDER = [
     "errors",
     "deadline",
+    "status",
     "arrays",
     "extras",
     "language",
@@ -22,6 +23,7 @@ ORDER = [
     "certificate",
     "newton",
     "proximal",
+    "structured",
     "report",
     "solve",
     "analysis",

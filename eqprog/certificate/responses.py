@@ -4,8 +4,8 @@ import numpy as np
 
 from eqprog.arrays import Array, any_by, sum_by
 from eqprog.certificate.deviations import ACCURACY, Deviations
-from eqprog.convex.cones import cone_program
-from eqprog.convex.conic import SOLVED, ConeSolver
+from eqprog.convex.cones import SOLVED, cone_program
+from eqprog.convex.conic import ConeSolver
 from eqprog.graph.forms import Forms
 
 RADII = (3.0, 3e3, 3e6)  # of the box about the point, in the choices' lengths

@@ -11,7 +11,8 @@ from eqprog import __version__
 from eqprog.cli import terminal
 from eqprog.errors import ModelError, listing, suggest
 
-METHODS = ("auto", "newton", "augmented", "prediction", "extraproximal")
+STEPPED = ("augmented", "prediction", "extraproximal")
+METHODS = ("auto", "newton", "potential", *STEPPED)
 PICTURES = (".png", ".svg", ".pdf")
 MOST_POINTS = 100_000
 
@@ -94,8 +95,8 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     options = parser.parse_args(argv)
     if options.command is None:
         raise ModelError(parser.format_help().rstrip())
-    if getattr(options, "step", None) and options.method in (None, *METHODS[:2]):
-        commands.choices[options.command].error(f"--step needs --method {' or '.join(METHODS[2:])}.")
+    if getattr(options, "step", None) and options.method not in STEPPED:
+        commands.choices[options.command].error(f"--step needs --method {' or '.join(STEPPED)}.")
     return options
 
 

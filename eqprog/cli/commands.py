@@ -24,6 +24,7 @@ from eqprog.model import Model
 from eqprog.report import data, html, plots, spreadsheets, text
 from eqprog.report.tables import Summary
 from eqprog.report.wording import counted, number
+from eqprog.status import Status
 
 CONNECTION_SECONDS = 10
 _SOLVE_OPTIONS = ("method", "tol", "step", "max_iter", "time_limit", "solver")
@@ -33,16 +34,9 @@ def solve(options: Namespace) -> None:
     """Print the equilibrium. A run that fails prints its best point, and writes no file."""
     _check_outputs(options, options.report)
     model = _load(options)
-    progress = terminal.Progress("Solving", shown=not options.verbose)
-
-    def note(state: Any) -> None:
-        progress.activity = f"Solving: iteration {state.iteration:,}, residual {number(state.residual, 2)}"
-
     try:
-        with progress:
-            summary = model.solve(
-                **_solve_options(options), verbose=options.verbose, callback=note
-            )._summary()
+        with Status("Solving", shown=not options.verbose):
+            summary = model.solve(**_solve_options(options), verbose=options.verbose)._summary()
     except (NotConverged, KeyboardInterrupt) as stop:
         if (best := getattr(stop, "solution", None)) is None:
             raise
@@ -70,7 +64,7 @@ def _formulas(options: Namespace) -> str:
 def check(options: Namespace) -> None:
     """Validate the model, and print its diagnosis."""
     model = _load(options)
-    with terminal.Progress("Diagnosing"):
+    with Status("Diagnosing"):
         diagnosis = str(model.diagnose())
     unknowns = sum(variable.size for variable in model.variables.values())
     terminal.emit(f"{options.file} is a valid model, with {counted(unknowns, 'unknown')}.\n\n{diagnosis}")
@@ -117,7 +111,7 @@ def sweep(options: Namespace) -> None:
 
 
 def _load(options: Namespace) -> Model:
-    with terminal.Progress("Reading the model"):
+    with Status("Reading the model"):
         model = load(options.file, options.scenario)
     for target, value in options.set:
         overrides.assign(model, target, value)

@@ -5,20 +5,14 @@ import io
 import json
 import os
 import sys
-import threading
-import time
 import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
-from typing import Any, Self, TextIO
+from typing import Any, TextIO
 
 from eqprog.errors import EqprogError
 from eqprog.report.wording import printable_lines
-
-PATIENCE = 2.0  # seconds before progress shows
-REDRAW = 0.25  # seconds between lines of progress on a terminal
-LOG = 10.0  # and in a log
 
 _SPELLINGS = {"≤": "<=", "≥": ">=", "≠": "!=", "∈": "in", "−": "-", "·": "*", "×": "x", "⟨": "<", "⟩": ">"}
 
@@ -78,36 +72,6 @@ def emit_json(data: Any) -> None:
 def tell(message: str) -> None:
     """Print an error or a remark."""
     print(printable_lines(message), file=sys.stderr)
-
-
-class Progress:
-    """While a block runs long, keep saying on standard error what it is doing."""
-
-    def __init__(self, activity: str, shown: bool = True) -> None:
-        self.activity = activity
-        self._finished = threading.Event()
-        self._thread = threading.Thread(target=self._report, daemon=True) if shown else None
-
-    def __enter__(self) -> Self:
-        if self._thread:
-            self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._finished.set()
-        if self._thread:
-            self._thread.join()
-
-    def _report(self) -> None:
-        started, width = time.monotonic(), 0
-        live = sys.stderr.isatty()
-        pause = PATIENCE
-        while not self._finished.wait(pause):
-            line = f"{self.activity} ({time.monotonic() - started:.0f} s)"
-            width, pause = max(width, len(line)), REDRAW if live else LOG
-            sys.stderr.write(f"\r{line:{width}}" if live else f"{line}\n")
-        if live and width:
-            sys.stderr.write(f"\r{'':{width + len('^C')}}\r")
 
 
 def _abandon(stream: TextIO) -> None:

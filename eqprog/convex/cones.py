@@ -12,6 +12,7 @@ from eqprog.graph.forms import Forms
 from eqprog.graph.graph import Layer
 
 CONES = ("zero", "nonneg", "second", "exponential", "power")
+SOLVED, INFEASIBLE, FAILED = "solved", "infeasible", "failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,15 @@ class ConeProgram:
     equality: Array
     bounded: tuple[Array, Array, Array]  # the choices that are fixed, bounded below and bounded above
 
+    @property
+    def forms(self) -> list[Forms]:
+        return [*(self.cones[cone] for cone in CONES), *(forms for _, forms in self.opaque)]
+
+    @property
+    def largest_number(self) -> float:
+        numbers = [self.slope, self.curvature, *(n for forms in self.forms for n in (forms.val, forms.const))]
+        return float(np.abs(np.concatenate(numbers)).max())
+
     def multipliers(self, zero: Array, nonneg: Array, choices: int) -> tuple[Array, Array]:
         """From the cones' dual values: the rows' multipliers, and the slope that each choice's bounds hold."""
         rows, held = np.zeros(self.equality.size), np.zeros(choices)
@@ -40,6 +50,23 @@ class ConeProgram:
         held[below] += nonneg[unequal : unequal + below.size]
         held[above] -= nonneg[unequal + below.size : unequal + below.size + above.size]
         return rows, held
+
+
+@dataclass(frozen=True, eq=False)
+class ConeSolution:
+    """`zero` and `nonneg` are those cones' dual values, or a proof of infeasibility.
+
+    A solver that has not `finished` may still leave a useful point, but it has proved nothing.
+    """
+
+    status: str
+    point: Array
+    zero: Array
+    nonneg: Array
+    finished: bool = False
+
+
+FAILURE = ConeSolution(FAILED, np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 class _Epigraphs:

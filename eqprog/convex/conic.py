@@ -1,22 +1,18 @@
 """Solving cone programs: as a parametrized CVXPY problem that is compiled once, or by Clarabel directly."""
 
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
-import clarabel
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from eqprog.arrays import Array
-from eqprog.convex.cones import CONES, ConeProgram
+from eqprog.convex.cones import FAILURE, INFEASIBLE, SOLVED, ConeProgram, ConeSolution
+from eqprog.convex.direct import for_a_value
 from eqprog.convex.large import FOR_LARGE_PROBLEMS
 from eqprog.deadline import time_left
 from eqprog.errors import ModelError
 from eqprog.graph.forms import Forms
-
-SOLVED, INFEASIBLE, FAILED = "solved", "infeasible", "failed"
 
 # Conic solvers find values far more exactly than points, so a subproblem's point needs tight settings.
 _FOR_POINTS: dict[str, dict[str, Any]] = {
@@ -33,27 +29,6 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
 }
 _FEW_PAIRS = 1e6  # of a variable and a parameter, up to which CVXPY's own interfaces need little memory
 _TIME_OPTIONS = {"CLARABEL": "time_limit", "SCS": "time_limit_secs"}
-
-
-@dataclass(frozen=True, eq=False)
-class ConeSolution:
-    """`zero` and `nonneg` are those cones' dual values, or a proof of infeasibility.
-
-    A solver that has not `finished` may still leave a useful point, but it has proved nothing.
-    """
-
-    status: str
-    point: Array
-    zero: Array
-    nonneg: Array
-    finished: bool = False
-
-
-_FAILURE = ConeSolution(FAILED, np.zeros(0), np.zeros(0), np.zeros(0))
-
-
-def _all_forms(program: ConeProgram) -> list[Forms]:
-    return [*(program.cones[cone] for cone in CONES), *(forms for _, forms in program.opaque)]
 
 
 def _factors(count: int) -> cp.Parameter:
@@ -73,7 +48,7 @@ class _Compiled:
     """
 
     def __init__(self, program: ConeProgram) -> None:
-        parts = _all_forms(program)
+        parts = program.forms
         size = program.slope.size
         self.point, value, scaled = cp.Variable(size), cp.Variable(), cp.Variable(size)
         self.root, self.slope = _factors(size), cp.Parameter(size)
@@ -113,11 +88,11 @@ class _Compiled:
     def solve(self, program: ConeProgram, solver: str, for_values: bool) -> ConeSolution:
         values = [(self.root, np.sqrt(program.curvature)), (self.slope, program.slope)]
         values += [(self.exponents, program.exponents), (self.complements, 1 - program.exponents)]
-        for forms, (coefficients, constants) in zip(_all_forms(program), self.numbers, strict=True):
+        for forms, (coefficients, constants) in zip(program.forms, self.numbers, strict=True):
             values += [(coefficients, forms.val), (constants, forms.const)]
         for parameter, value in values:
             parameter.save_value((value if value.size else np.zeros(1)).reshape(parameter.shape))
-        best = _FAILURE
+        best = FAILURE
         for settings in (
             (_FOR_VALUES if for_values else _FOR_POINTS).get(solver, {}),
             _DEFAULTS.get(solver, {}),
@@ -149,7 +124,7 @@ class _Compiled:
                 )
                 if finished or not for_values:
                     return found
-                best = found if best is _FAILURE else best
+                best = found if best is FAILURE else best
             if self.problem.status == cp.INFEASIBLE:
                 return ConeSolution(INFEASIBLE, np.zeros(0), -_dual(self.zero), _dual(self.nonneg))
         return best
@@ -178,12 +153,10 @@ class ConeSolver:
     def through_cvxpy(
         self, program: ConeProgram, solver: str | None, for_values: bool = False
     ) -> ConeSolution:
-        if not _largest_number(program) < 1e100:
-            return _FAILURE
+        if not program.largest_number < 1e100:
+            return FAILURE
         solver = solver or "CLARABEL"
-        patterns = tuple(
-            (len(forms), forms.row.tobytes(), forms.col.tobytes()) for forms in _all_forms(program)
-        )
+        patterns = tuple((len(forms), forms.row.tobytes(), forms.col.tobytes()) for forms in program.forms)
         shape = solver, program.slope.size, patterns, tuple(operation for operation, _ in program.opaque)
         if shape not in self._compiled:
             self._compiled[shape] = _Compiled(program)
@@ -193,51 +166,4 @@ class ConeSolver:
         """By Clarabel directly, which saves the compilation, unless the program or the solver needs CVXPY."""
         if program.opaque or solver not in (None, "CLARABEL"):
             return self.through_cvxpy(program, solver, for_values=True)
-        return _by_clarabel(program) if np.isfinite(_largest_number(program)) else _FAILURE
-
-
-def _largest_number(program: ConeProgram) -> float:
-    numbers = [program.slope, program.curvature, *(n for f in _all_forms(program) for n in (f.val, f.const))]
-    return float(np.abs(np.concatenate(numbers)).max())
-
-
-def _by_clarabel(program: ConeProgram) -> ConeSolution:
-    size, forms = program.slope.size, Forms.stack(_all_forms(program))
-    zero, nonneg, second, exponential, _ = (len(program.cones[cone]) for cone in CONES)
-    cones = [clarabel.ZeroConeT(zero), clarabel.NonnegativeConeT(nonneg)]
-    cones += [clarabel.SecondOrderConeT(3)] * (second // 3) + [clarabel.ExponentialConeT()] * (
-        exponential // 3
-    )
-    cones += [clarabel.PowerConeT(exponent) for exponent in program.exponents]
-    quadratic = sp.csc_array((program.curvature, np.arange(size), np.arange(size + 1)), shape=(size, size))
-    matrix = sp.csc_array((-forms.val, (forms.row, forms.col)), shape=(len(forms), size))
-    best = _FAILURE
-    # The later attempts get through exponential and power cones where the default ones stall.
-    for choices in (
-        {"iterative_refinement_enable": False},
-        {"max_step_fraction": 0.8},
-        {"min_switch_step_length": 0.9, "equilibrate_enable": False},
-        _DEFAULTS["CLARABEL"],
-    ):
-        settings = clarabel.DefaultSettings()
-        for name, value in {
-            "verbose": False,
-            "time_limit": time_left(),
-            "tol_gap_rel": 1e-9,
-            "tol_feas": 1e-9,
-            **choices,
-        }.items():
-            setattr(settings, name, value)
-        result = clarabel.DefaultSolver(
-            quadratic, program.slope, matrix, forms.const, cones, settings
-        ).solve()
-        time_left()
-        status, duals = str(result.status), np.array(result.z)
-        found = np.array(result.x), duals[:zero], duals[zero : zero + nonneg]
-        if status in ("Solved", "PrimalInfeasible"):
-            return ConeSolution(SOLVED if status == "Solved" else INFEASIBLE, *found, finished=True)
-        if status == "AlmostSolved" and abs(result.obj_val - result.obj_val_dual) < 1e-6 * (
-            1 + abs(result.obj_val)
-        ):
-            best = ConeSolution(SOLVED, *found)
-    return best
+        return for_a_value(program)

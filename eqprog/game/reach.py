@@ -37,7 +37,8 @@ class Reach:
         forms, viewers = game.outputs, np.append(np.arange(len(game.costs)), game.holder)
         layers = [layer for layer in game.graph.schedule([forms]) if layer.operation is not GIVEN]
         self._span, self._choices = len(game.costs) + 1, game.choices
-        self._find_movers(game, layers)
+        self._first, self._last = range_of_movers(game, layers)
+        self._common = game.graph.influenced(layers, game.choices[~game.prices])  # what shared rows can move
         stage = np.full(game.graph.size, len(layers))
         for number, layer in enumerate(layers):
             stage[layer.out] = number
@@ -93,20 +94,6 @@ class Reach:
                 pass_down(adjoints, own)
         return Forms.assemble(self._choices.size, arriving[-1])
 
-    def _find_movers(self, game: Game, layers: list[Layer]) -> None:
-        """For each entry: the first and last member that can move it, and whether shared rows can."""
-        size = game.graph.size
-        self._first, self._last = np.full(size, self._span), np.full(size, -2)
-        self._first[game.choices] = self._last[game.choices] = game.owner
-        self._common = np.zeros(size, dtype=bool)
-        self._common[game.choices] = ~game.prices
-        for layer in layers:
-            for arg in layer.args:
-                nodes = layer.out[arg.row]
-                np.minimum.at(self._first, nodes, self._first[arg.col])
-                np.maximum.at(self._last, nodes, self._last[arg.col])
-                self._common[nodes[self._common[arg.col]]] = True
-
     def _own_terms(self, arg: Forms, rows: Array, members: Array) -> Forms:
         lengths = arg.lengths[rows]
         if lengths.sum() <= 4 * arg.col.size + 1000:
@@ -160,6 +147,17 @@ class Reach:
                 own = own if live.size == part.pairs.size else tuple(arg.take(live) for arg in own)
                 self.layers.append(PairLayer(part.layer, pairs, part.rows[live], own))
         self.own = numbered(top)
+
+
+def range_of_movers(game: Game, layers: list[Layer]) -> tuple[Array, Array]:
+    """For each entry, the first and the last member that can move it through these layers."""
+    first, last = np.full(game.graph.size, len(game.costs) + 1), np.full(game.graph.size, -2)
+    first[game.choices] = last[game.choices] = game.owner
+    for layer in layers:
+        for arg in layer.args:
+            np.minimum.at(first, layer.out[arg.row], first[arg.col])
+            np.maximum.at(last, layer.out[arg.row], last[arg.col])
+    return first, last
 
 
 def movers(game: Game, forms: Forms) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from eqprog.arrays import Array
 from eqprog.deadline import LimitReached, time_left
 from eqprog.newton.system import Point, System
+from eqprog.status import announce
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,8 @@ class Run:
         self._rows: list[Progress] | None = [] if record else None
         self._began, self._shown = time.perf_counter(), -np.inf
         self._last: Iterate | None = None
-        self.iterations = 0
+        self._furthest: tuple[float, Iterate | None] = np.inf, None
+        self.iterations, self.stage = 0, "starting"
         self.best: Iterate | None = None
 
     @property
@@ -97,14 +99,19 @@ class Run:
             self.say(f"{'iteration':>9}  {'residual':>9}  {'seconds':>8}")
             self._note(start)
 
-    def record(self, iterate: Iterate) -> None:
-        """Count an iteration, unless a limit was reached before it."""
+    @property
+    def furthest(self) -> Iterate | None:
+        """What to leave if the run is cut short. Until its bounds bind, an interior point's residual says little."""
+        return self._furthest[1]
+
+    def record(self, iterate: Iterate, estimate: float = np.inf) -> None:
+        """Count an iteration, unless a limit was reached before it. A method may `estimate` its distance itself."""
         if self.max_iter is not None and self.iterations >= self.max_iter:
             raise LimitReached(f"it reached max_iter={self.max_iter}. Raise max_iter, or leave it out")
         if self.iterations:
             time_left()
         self.iterations += 1
-        progress = self._note(iterate)
+        progress = self._note(iterate, estimate)
         if self._callback is not None and progress is not None:
             self._callback(progress)
 
@@ -113,12 +120,19 @@ class Run:
         if self._last is not None and not np.array_equal(self._last.point, iterate.point):
             self.record(iterate)
 
+    def enter(self, stage: str) -> None:
+        self.stage = stage
+        announce(stage)
+
     def say(self, text: str) -> None:
         if self._verbose:
             print(text, file=sys.stderr, flush=True)
 
-    def _note(self, iterate: Iterate) -> Progress | None:
-        self._last = iterate
+    def _note(self, iterate: Iterate, estimate: float = np.inf) -> Progress | None:
+        self._last, distance = iterate, min(iterate.residual, estimate)
+        announce(self.stage, self.iterations, distance)
+        if not distance > self._furthest[0]:
+            self._furthest = distance, iterate
         if self.best is None or iterate.residual <= self.best.residual:
             self.best = iterate
         if self._verbose and (self.iterations <= 30 or self.seconds > self._shown + 0.5):

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from eqprog.arrays import NOTHING, Array, any_by, join
-from eqprog.convex.cones import ConeProgram, cone_program
-from eqprog.convex.conic import SOLVED, ConeSolver
+from eqprog.convex.cones import SOLVED, ConeProgram, cone_program
+from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.game.game import Game
 from eqprog.game.kkt import Conditions

@@ -20,6 +20,7 @@ from eqprog.solve.judging import Judged, judged
 from eqprog.solve.options import Options
 from eqprog.solve.prices import statement_prices
 from eqprog.solve.solution import Outcome, Solution
+from eqprog.status import announce
 
 _NEARLY = 1e-4  # from this residual, a few Newton steps reach the answer if it is there
 _PLAINLY = 1e-4  # a failed search leaves everything a little off, so only a larger fault is named
@@ -65,7 +66,7 @@ class Attempt:
             self.centred = system.centred(self.declaration.shifts[0])
 
     def tick(self, point: Point) -> None:
-        self.run.record(Iterate.of(point.as_stated()))
+        self.run.record(Iterate.of(point.as_stated()), point.estimate)
 
     def near_miss(self) -> Judged | None:
         """Typical sizes can keep the method from seeing that it has arrived, so the certificate is asked too."""
@@ -82,6 +83,7 @@ class Attempt:
 
     def judge(self, iterate: Iterate, rough: bool = False) -> Judged:
         self.run.say("checking the point")
+        announce("checking the point")
         self._is_checking = True
         case = judged(self.certifier, self.centred, iterate, self.options, rough)
         self._is_checking = False
@@ -112,6 +114,7 @@ class Attempt:
         if not np.isfinite(self.declaration.game.values(best.point, self.data)[0]).all():
             check_payoffs(self.declaration, self.data)
         if isinstance(stopped, LimitReached):
+            best = best if best.residual <= _NEARLY else self.run.furthest or best
             message = f"{self._title} method stopped at a residual of {best.residual:.2g}: {stopped}."
             if self.rejected and not self._is_checking:
                 message += f" Until then, {rejection(self.rejected[0].objection, self.rejected[0].findings)}"

@@ -14,6 +14,7 @@ from eqprog.newton.run import Iterate
 from eqprog.newton.starts import undefined_entries
 from eqprog.newton.system import System
 from eqprog.solve.price_level import free_price_level
+from eqprog.structured.integrals import NoPotential
 
 _LISTED = 3
 _VISIBLE = 1e-4  # the share of its terms from which an imbalance is worth a mention
@@ -155,3 +156,13 @@ def _marginal_payoffs(declaration: Declaration, best: Iterate) -> list[tuple[flo
         who = layout.member_name(game.owner[k])
         found.append((shares[k], f"at {where}, {who} gains {abs(slopes[k]):.3g} at the margin by {way} it"))
     return found
+
+
+def no_potential(declaration: Declaration, obstacle: NoPotential) -> ModelError:
+    names = [declaration.layout.entry_name(choice) for choice in obstacle.choices]
+    if obstacle.row is not None:
+        names = [f"the constraint {declaration.statement_name(declaration.row_statement[obstacle.row])}"]
+    return ModelError(
+        f"method='potential' needs a model that is one convex program, and here {obstacle.reason.format(*names)}. "
+        "Use method='auto'."
+    )

@@ -10,8 +10,8 @@ from eqprog.arrays import Array, max_by
 from eqprog.certificate.candidate import Candidate
 from eqprog.certificate.certifier import TOLERANCE, Certifier
 from eqprog.certificate.infeasibility import settle
-from eqprog.convex.cones import cone_program
-from eqprog.convex.conic import SOLVED, ConeSolver
+from eqprog.convex.cones import SOLVED, cone_program
+from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.graph.forms import Forms
 from eqprog.newton.starts import typical_choices

@@ -38,10 +38,11 @@ class Options:
     @property
     def may_resume(self) -> bool:
         """Whether a solve without a start may go on from the last solution, as nobody watches its iterates."""
-        return self.ends_by_newton and self.max_iter is None and not self.record and self.callback is None
+        watched = self.max_iter is not None or self.record or self.callback is not None
+        return self.method in ("auto", "newton") and not watched
 
     def __post_init__(self) -> None:
-        methods = ["auto", "newton", *METHODS]
+        methods = ["auto", "newton", "potential", *METHODS]
         if self.method not in methods:
             raise ModelError(
                 f"There is no method {self.method!r}. The methods are {', '.join(map(repr, methods))}."

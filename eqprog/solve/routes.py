@@ -1,9 +1,11 @@
 """The ways to a candidate. Each puts what it finds to the certificate, and returns the first that passes."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -15,7 +17,8 @@ from eqprog.newton.factors import LEAST_TANGLED
 from eqprog.newton.run import Iterate
 from eqprog.newton.search import Search
 from eqprog.newton.sizes import resized
-from eqprog.newton.system import Point
+from eqprog.newton.starts import typical_choices
+from eqprog.newton.system import Point, System
 from eqprog.proximal.named import iterates, takes_quotes
 from eqprog.proximal.problem import Problem
 from eqprog.proximal.progress import ACCURACY_OF_CONES, Stall
@@ -23,14 +26,16 @@ from eqprog.proximal.subproblem import Subproblem
 from eqprog.solve.attempt import Attempt
 from eqprog.solve.escapes import escapes, take_turns
 from eqprog.solve.judging import Judged
+from eqprog.structured.integrals import NoPotential
+from eqprog.structured.program import Program
 
 Subproblems = Callable[[bool], Subproblem]  # with quotes or without
 
 _MOST_OBJECTIONS = {True: 24, False: 8}  # for a small model, and for one whose every hunt takes a while
 _MOST_RESTARTS = 4  # of a named method, from deviations that the certificate found
-_PATIENCE = (
-    0.05  # iterations for each unknown in which to gain a digit, or else full factors are the cheaper way
-)
+# Iterations for each unknown in which to gain a digit, or else full factors are the cheaper way.
+_PATIENCE = 0.05
+_LEAST_FOR_CONES = 1000  # unknowns
 
 
 def resume(attempt: Attempt, last: Point) -> Judged | None:
@@ -55,6 +60,7 @@ def by_newton(attempt: Attempt, start: Array | None, multipliers: Array | None, 
     attempt.method, system, has_taken_turns = "newton", attempt.centred, False
     first = attempt.start(system, start)
     search, origin = Search(system, attempt.tol, attempt.tick), system.origin[: system.choices]
+    attempt.run.enter("Newton's method")
     attempt.run.begin(Iterate.of(first.as_stated()))
     if start is not None:
         unknowns = first.unknowns.copy()
@@ -83,11 +89,59 @@ def by_newton(attempt: Attempt, start: Array | None, multipliers: Array | None, 
     return attempt.near_miss()
 
 
+def _is_mostly_linear(system: System) -> bool:
+    """Whether the model is large, and close to a linear program. Then a conic solver is quicker than Newton's method.
+
+    It takes half as many steps there, each in compiled code. Where costs bend, both take few.
+    """
+    if system.count < _LEAST_FOR_CONES or not system.tape.is_affine or system.conditions.has_kinks:
+        return False
+    point = system.at(np.clip(0.0, system.lower, system.upper))
+    return (
+        point is not None
+        and (point.own_curvature != 0).sum() < (~system.is_price[: system.choices]).sum() / 2
+    )
+
+
+def by_potential(attempt: Attempt) -> Judged | None:
+    """As one convex program, with Newton's steps for the last digits. Raises NoPotential if the model is none."""
+    system, run, options = attempt.system, attempt.run, attempt.options
+    run.enter("looking for a potential")
+    program = Program(attempt.declaration, system, options.solver)
+    if options.method == "auto" and program.fills_up:
+        return None
+    attempt.method = "potential"
+    run.begin(Iterate.at(system, typical_choices(system)))
+    run.enter("one convex program")
+    if (rough := program.solve(run.record)) is None:
+        return None
+    run.enter("the last digits")
+    point = system.at(system.complete(rough.point, rough.multipliers)) if system.conditions.exact else None
+    if point is None:
+        run.record(rough := replace(rough, residual=ACCURACY_OF_CONES))
+        return case if (case := attempt.judge(rough)).passes else None
+    point.estimate = ACCURACY_OF_CONES
+    attempt.tick(point)
+    nearby = Search(system, attempt.tol, attempt.tick).near(point.unknowns)
+    for found in chain([finish(point, attempt.tol, attempt.tick, patience=4)], nearby):
+        if found and not attempt.was_rejected(found) and (case := attempt.judge(Iterate.of(found))).passes:
+            return case
+    return attempt.near_miss()
+
+
+def by_potential_if_quicker(attempt: Attempt) -> Judged | None:
+    if _is_mostly_linear(attempt.system):
+        with suppress(NoPotential):
+            return by_potential(attempt)
+    return None
+
+
 def by_steps(
     attempt: Attempt, method: str, subproblems: Subproblems, start: Array | None, multipliers: Array | None
 ) -> Judged | None:
     """By one of the paper's methods. With a given step, it starts just where it is told to, and with prices of zero."""
     attempt.method, options, game, system = method, attempt.options, attempt.declaration.game, attempt.system
+    attempt.run.enter(f"the {method} method")
     adapts, exact = options.step is None, system.conditions.exact
     if adapts or start is None or np.isnan(start).any():
         first = attempt.start(attempt.centred, start).as_stated()
@@ -142,6 +196,7 @@ def without_factors(attempt: Attempt, subproblems: Subproblems) -> Judged | None
     if not (first.matrix.fills_up and subproblems(True).is_decomposed):
         return None
     attempt.method, first = "extraproximal", first.as_stated()
+    run.enter("the extraproximal method")
     system = copy(resized(Point(system, first.unknowns, first.trace)).system)
     system.spares_factors = True  # also when a later solve goes on from this one
     problem = Problem(system, subproblems(True), None)

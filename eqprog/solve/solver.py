@@ -17,12 +17,21 @@ from eqprog.newton.threads import suitable_threads
 from eqprog.proximal.named import METHODS
 from eqprog.proximal.subproblem import Subproblem
 from eqprog.solve.attempt import Attempt
-from eqprog.solve.causes import check_data
+from eqprog.solve.causes import check_data, no_potential
 from eqprog.solve.feasibility import Feasibility
 from eqprog.solve.judging import Judged
 from eqprog.solve.options import Options
-from eqprog.solve.routes import by_newton, by_steps, resume, without_factors
+from eqprog.solve.routes import (
+    by_newton,
+    by_potential,
+    by_potential_if_quicker,
+    by_steps,
+    resume,
+    without_factors,
+)
 from eqprog.solve.solution import Outcome, Solution
+from eqprog.status import announce
+from eqprog.structured.integrals import NoPotential
 
 
 class Solver:
@@ -56,6 +65,7 @@ class Solver:
         local: bool = False,
     ) -> Solution:
         """`start` has NaN where nothing is given. If `local`, the search does not leave the start's neighbourhood."""
+        announce("deriving the conditions")
         with (
             limited_to(options.time_limit),
             np.errstate(all="ignore"),
@@ -77,10 +87,11 @@ class Solver:
                     attempt.suspect_constraints(closely=not isinstance(reason, LimitReached))
                 raise attempt.failure(reason, local) from None
             except KeyboardInterrupt as interrupt:
-                if best := attempt.run.best:
+                if best := attempt.run.furthest:
                     vars(interrupt)["solution"] = attempt.solution(
                         best, None, "not_converged", "Interrupted."
                     )
+                    interrupt.add_note("The error's .solution holds the best point so far.")
                 raise
 
     def _search(
@@ -97,11 +108,19 @@ class Solver:
             if found := resume(attempt, last):
                 return found
         attempt.use(self.system(data))
+        if options.method == "potential":
+            try:
+                if found := by_potential(attempt):
+                    return found
+            except NoPotential as obstacle:
+                raise no_potential(self.declaration, obstacle) from None
         if options.method in METHODS or not self.declaration.conditions.exact:
             method = options.method if options.method in METHODS else "extraproximal"
             return by_steps(attempt, method, self.subproblem, start, multipliers)
         is_open = options.method == "auto" and start is None and options.max_iter is None
-        if is_open and (found := without_factors(attempt, self.subproblem)):
+        if is_open and (
+            found := by_potential_if_quicker(attempt) or without_factors(attempt, self.subproblem)
+        ):
             return found
         return by_newton(attempt, start, multipliers, local)
 

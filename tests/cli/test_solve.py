@@ -5,7 +5,7 @@ import time
 import pytest
 from pytest import approx
 
-from eqprog.cli import terminal
+from eqprog.status import Status
 
 
 def test_solve_prints_labelled_tables_and_nothing_else(run):
@@ -97,9 +97,9 @@ def test_show_prints_the_problem_as_text_or_latex(run):
 
 
 def test_a_long_run_reports_progress_on_standard_error(monkeypatch, capsys):
-    monkeypatch.setattr(terminal, "PATIENCE", 0)
+    monkeypatch.setattr("eqprog.status.PATIENCE", 0)
     heard = ""
-    with terminal.Progress("Solving"):
+    with Status("Solving"):
         for _ in range(1000):
             if heard := capsys.readouterr().err:
                 break

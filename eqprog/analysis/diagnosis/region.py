@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from eqprog.analysis.diagnosis.structure import Structure
 from eqprog.arrays import Array
-from eqprog.convex.cones import cone_program
-from eqprog.convex.conic import SOLVED, ConeSolver
+from eqprog.convex.cones import SOLVED, cone_program
+from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.graph.forms import Forms
 from eqprog.newton.starts import random_choices, typical_choices

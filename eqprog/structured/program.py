@@ -1,0 +1,72 @@
+"""The planner's program, proved convex and solved."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eqprog.arrays import sum_by
+from eqprog.convex.cones import SOLVED, ConeSolution, cone_program
+from eqprog.convex.conic import ConeSolver
+from eqprog.convex.convexify import Convexifier
+from eqprog.convex.direct import LongSolve
+from eqprog.game.declaration import Declaration
+from eqprog.newton.run import Iterate
+from eqprog.newton.starts import typical_choices
+from eqprog.newton.system import System
+from eqprog.structured.integrals import NoPotential
+from eqprog.structured.potential import planner
+
+
+class Program:
+    """In the sizes of a system. Raises NoPotential unless there is a potential, and it is proved convex."""
+
+    def __init__(self, declaration: Declaration, system: System, solver: str | None) -> None:
+        self._system, self._planner = system, planner(declaration, system.data)
+        game, count = self._planner.game, system.choices
+        more = game.choices.size - count
+        self._scale = scale = np.append(system.scale[:count], np.ones(more))
+        convex = Convexifier(game)(np.zeros(0), np.append(typical_choices(system), np.ones(more)), scale)
+        if not convex.exact_costs.all():
+            raise NoPotential("its potential is not proved convex")
+        if not convex.exact_rows.all():
+            row, stated = int(convex.exact_rows.argmin()), len(declaration.game.rows)
+            if row < stated:
+                raise NoPotential("{} is not proved convex", row=row)
+            raise NoPotential(
+                "the market of {} is not proved convex, for which that price may need nonneg=True",
+                self._planner.prices[row - stated],
+            )
+        costs, rows = convex.costs.pruned(), convex.rows
+        self._unit = float(np.exp(np.log(np.abs(costs.val)).mean())) if costs.val.size else 1.0
+        self._sizes = sum_by(rows.row, np.abs(rows.val), len(rows))
+        self._sizes[self._sizes == 0] = 1.0
+        lower, upper = game.bounds(np.zeros(0))
+        self._cones = cones = cone_program(
+            convex.terms,
+            costs * (1 / self._unit),
+            rows * (1 / self._sizes),
+            game.equality,
+            (lower / scale, upper / scale),
+        )
+        is_direct = solver in (None, "CLARABEL") and not cones.opaque
+        self._solver, self._direct = solver, LongSolve(cones) if is_direct else None
+        self.fills_up = self._direct is not None and self._direct.fills_up
+
+    def solve(self, keep: Callable[[Iterate, float], object]) -> Iterate | None:
+        """The choices with the prices, and the rows' multipliers, as exact as a conic solver gets.
+
+        If it is interrupted, it hands the point that it has reached to `keep`, with that point's error.
+        """
+        if self._direct:
+            found = self._direct.run(lambda reached, error: keep(self._read(reached), error))
+        else:
+            found = ConeSolver().through_cvxpy(self._cones, self._solver)
+        return self._read(found) if found.status == SOLVED else None
+
+    def _read(self, found: ConeSolution) -> Iterate:
+        system, prices, count = self._system, self._planner.prices, self._system.choices
+        duals, held = self._cones.multipliers(found.zero, found.nonneg, self._scale.size)
+        duals, point = duals * self._unit / self._sizes, found.point[:count] * self._scale[:count]
+        multipliers, point[prices] = np.split(duals, [duals.size - prices.size])
+        point = point.clip(system.lower[:count], system.upper[:count])
+        return Iterate(point, multipliers, (held * self._unit / self._scale)[:count], np.inf)
