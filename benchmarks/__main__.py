@@ -31,14 +31,26 @@ def judge(entry: Entry, measure: Measure | None, reference: str) -> tuple[float,
     return error, [f"{measure.seconds:.3g}", f"{measure.peak_mib:.0f}", f"{error:.0e}"]
 
 
+@cache
+def race(*entries: Entry | None) -> list[Measure | None]:
+    return [*in_turns(*((e.workload, e.call) for e in entries if e)), None][:2]
+
+
 def compare(row: Row, peers: bool) -> tuple[list[str], bool]:
     """A row's cells, and whether eqprog gave an accurate answer."""
     rival = row.other if row.other and (peers or not row.other.is_peer) else None
-    ours, other, *_ = *in_turns(*((e.workload, e.call) for e in (row.ours, rival) if e)), None
+    ours, other = race(row.ours, rival)
     error, cells = judge(row.ours, ours, row.reference)
     beside = [rival.label, *judge(rival, other, row.reference)[1]] if rival else [""] * 4
     checks = []
-    if ours and other:
+    if ours and other and row.tenth and all(small := race(row.tenth.ours, row.tenth.other)):
+        for name, unit in (("seconds", "× its growth"), ("added_mib", "× in memory")):
+            grown = [
+                getattr(a, name) / max(getattr(b, name), 1e-3)
+                for a, b in zip((ours, other), small, strict=True)
+            ]
+            checks.append((grown[0] / grown[1], row.ratio, unit))
+    elif ours and other:
         checks.append((ours.seconds / other.seconds, row.ratio, "×"))
         if row.growth:
             checks.append((ours.peak_mib / other.peak_mib, row.ratio, "× memory"))
@@ -56,7 +68,7 @@ def compare(row: Row, peers: bool) -> tuple[list[str], bool]:
 
 def main() -> int:
     """Exit with 1 where eqprog fails or is inaccurate. A missed time shows in the table alone."""
-    names = [row.name for row in rows()]
+    names = [*(row.name for row in rows()), "tenfold"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}")
     parser.add_argument("--no-peers", action="store_true", help="time eqprog alone")
@@ -69,7 +81,7 @@ def main() -> int:
     print("|", " | ".join(COLUMNS), "|\n" + "|---" * len(COLUMNS) + "|", flush=True)
     sound = True
     for row in rows(options.tntp and os.path.abspath(options.tntp)):
-        if row.name in options.names or not (options.names or row.opt_in):
+        if {row.name, row.tenth and "tenfold"} & set(options.names) or not (options.names or row.opt_in):
             cells, accurate = compare(row, peers=not options.no_peers)
             print("|", " | ".join(cells), "|", flush=True)
             sound &= accurate

@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 import eqprog as ep
+from benchmarks import power
 
 Stated = tuple[Any, cp.Expression]
 
@@ -67,7 +68,80 @@ def logit(data: Any) -> Stated:
 def traffic(network: Any) -> Stated:
     flow = cp.Variable((len(network.balance), len(network.capacity)), nonneg=True, name="flow")
     load = cp.sum(flow, axis=0)
-    congestion = cp.multiply(network.delay, (load / network.capacity) ** network.exponent)
+    felt = load + network.skew * load[np.arange(load.size) - 1] if network.skew else load
+    congestion = cp.multiply(network.delay, (felt / network.capacity) ** network.exponent)
     time = cp.multiply(network.free_time, 1 + congestion)
     balanced = {"balance": flow @ network.incidence == network.balance}
     return ep.Model([ep.Players("origin", flow, minimize=flow @ ep.given(time), constraints=balanced)]), load
+
+
+def _spilt(data: Any, parts: Any) -> Any:
+    """What each player loses to the one before it."""
+    return cp.multiply(*power.spill(data, parts)) if data.skew else 0
+
+
+def _earnings(prices: Any, sales: Any) -> Any:
+    return cp.sum(cp.multiply(prices, sales), axis=1)
+
+
+def _grid(parts: Any, price: cp.Variable) -> list[Any]:
+    """An operator who earns the congestion rent, and a market at each bus."""
+    rent = cp.sum(cp.multiply(price, parts.inflow))
+    operator = ep.Player("operator", parts.angle, maximize=rent, constraints=parts.grid)
+    return [operator, ep.Market("bus", price, supply=parts.supply, demand=parts.demand)]
+
+
+def nodal(data: Any) -> Stated:
+    parts, price = power.day(data), cp.Variable(data.day.shape, name="price")
+    profit = _earnings(data.plants.T @ price, parts.output) - parts.cost - _spilt(data, parts)
+    plants = ep.Players("plant", parts.output, maximize=profit, constraints=parts.running)
+    trade = _earnings(data.stores.T @ price, parts.sold)
+    stores = ep.Players("store", parts.store, maximize=trade, constraints=parts.storing)
+    return ep.Model([plants, stores, *_grid(parts, price)]), parts.answer
+
+
+def buses(data: Any) -> Stated:
+    """Each firm knows that its sales lower all prices alike, and takes their differences as given."""
+    parts, price = power.hour(data), cp.Variable(data.load.size, name="price")
+    surplus = parts.benefit - cp.multiply(data.towns.T @ price, parts.use) - _spilt(data, parts)
+    agents, local = [ep.Players("town", parts.use, maximize=surplus)], data.plants.T @ price
+    for k, own in enumerate(parts.firms):
+        sales = cp.sum(parts.output[own])
+        revenue = local[own] @ parts.output[own] - parts.slope * (sales - ep.given(sales)) * sales
+        agents.append(ep.Player(f"firm {k}", parts.output[own], maximize=revenue - cp.sum(parts.cost[own])))
+    return ep.Model(agents + _grid(parts, price)), parts.use
+
+
+def invest(data: Any) -> Stated:
+    parts, price = power.span(data), cp.Variable(data.load.size, name="price")
+    profit = parts.output @ price - parts.cost - _spilt(data, parts)
+    trade = price @ parts.sold - parts.store_cost
+    agents = [
+        ep.Players("plant", [parts.built, parts.output], maximize=profit, constraints=parts.running),
+        ep.Player("store", [*parts.store, parts.rate], maximize=trade, constraints=parts.storing),
+        ep.Players("blackout", parts.shed, maximize=cp.multiply(price - power.BLACKOUT, parts.shed)),
+        ep.Market("hour", price, supply=parts.supply, demand=parts.demand),
+    ]
+    return ep.Model(agents), parts.answer
+
+
+def mixed(data: Any) -> Stated:
+    price = cp.Variable(data.cost.size, nonneg=True, name="price")
+    weights = cp.exp(data.appeal - cp.outer(data.thrift, price))
+    profit = cp.multiply(price - data.cost, (1 / (1 + cp.sum(weights, axis=1))) @ weights)
+    owned = (np.flatnonzero(data.firm == firm) for firm in np.unique(data.firm))
+    return ep.Model(
+        [ep.Player(f"firm {own[0]}", price[own], maximize=cp.sum(profit[own])) for own in owned]
+    ), price
+
+
+def growth(data: Any) -> Stated:
+    """Countries save or consume their output, and each suffers from the smoke of the world's capital."""
+    saved, eaten = (
+        cp.Variable((data.first.size, data.periods), nonneg=True, name=n) for n in ("saved", "eaten")
+    )
+    output = cp.hstack([data.first[:, None] ** data.share, ep.power(saved[:, :-1], data.share)])
+    felicity = cp.log(eaten) - ep.given(cp.sum(saved, axis=0, keepdims=True)) / 20
+    welfare = felicity @ data.patience ** np.arange(data.periods)
+    countries = ep.Players("country", [saved, eaten], maximize=welfare, constraints=[saved + eaten <= output])
+    return ep.Model([countries]), saved

@@ -150,3 +150,20 @@ def beckmann(network: Any) -> Run:
         return load.value * unit
 
     return run
+
+
+def planner(data: Any, kind: str, solver: str) -> Run:
+    from benchmarks.power import plan
+
+    def run() -> np.ndarray:
+        problem, answer, _ = plan(kind, data)
+        problem.solve(solver=solver, **SETTINGS.get(solver, {}))
+        return answer.value
+
+    return run
+
+
+def paths(network: Any) -> Run:
+    from benchmarks.paths import equilibrium_loads
+
+    return lambda: equilibrium_loads(network, 1e-9)

@@ -7,6 +7,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import optimize
 
+from benchmarks import paths, power
+
 TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 
 
@@ -142,3 +144,61 @@ def traffic(network: Any) -> np.ndarray:
             break
     _require(move.value, 1e-8)
     return load * unit
+
+
+def city(network: Any) -> np.ndarray:
+    return paths.equilibrium_loads(network, 1e-12)
+
+
+def _planned(kind: str, data: Any, **settings: Any) -> np.ndarray:
+    """The planner's answer. With a spill, the planner takes it as given, until it no longer changes."""
+    extra = 0.0
+    for _ in range(40):
+        problem, answer, parts = power.plan(kind, data, extra)
+        problem.solve(**settings)
+        before, extra = extra, power.spill(data, parts)[1].value
+        if np.abs(extra - before).max() <= 1e-8 * data.skew:
+            break
+    _require(extra - before, 1e-8 * data.skew)
+    return answer.value
+
+
+def nodal(data: Any) -> np.ndarray:
+    return _planned("nodal", data, solver="HIGHS", highs_options={"solver": "ipm"})
+
+
+def invest(data: Any) -> np.ndarray:
+    return _planned("invest", data, solver="HIGHS", highs_options={"solver": "ipm"})
+
+
+def buses(data: Any) -> np.ndarray:
+    return _planned(
+        "buses", data, **TIGHT | {"tol_gap_abs": 1e-14, "tol_gap_rel": 1e-14, "max_step_fraction": 0.9}
+    )
+
+
+def mixed(data: Any) -> np.ndarray:
+    """Each markup is what one consumer's would be, averaged over those who buy (Morrow and Skerlos, 2011)."""
+    price, together = data.cost + 1.0, np.equal.outer(data.firm, data.firm)
+    for _ in range(5000):
+        weights = np.exp(data.appeal - np.outer(data.thrift, price))
+        chances = weights / (1 + weights.sum(axis=1, keepdims=True))
+        earned = (chances * (price - data.cost)) @ together
+        before, price = (
+            price,
+            data.cost + (chances * (1 + data.thrift[:, None] * earned)).sum(axis=0) / (data.thrift @ chances),
+        )
+        if np.abs(price - before).max() < 1e-13:
+            break
+    _require(price - before, 1e-13)
+    return price
+
+
+def growth(data: Any) -> np.ndarray:
+    """With logarithmic utility, the share of output that is saved depends on the date alone (Brock and Mirman)."""
+    rates, path = [0.0], [data.first]
+    while len(rates) < data.periods:
+        rates.append(1 - 1 / (1 + data.share * data.patience / (1 - rates[-1])))
+    for rate in reversed(rates):
+        path.append(rate * path[-1] ** data.share)
+    return np.column_stack(path[1:])

@@ -20,7 +20,10 @@ class Entry:
 
 @dataclass(frozen=True)
 class Row:
-    """`ratio` bounds the time of `ours` over that of `other`. With `growth` it bounds the memory too."""
+    """`ratio` bounds the time of `ours` over that of `other`. With `growth` it bounds the memory too.
+
+    A row with a `tenth` is that row at ten times the size. It compares how the two contenders' time and memory grow.
+    """
 
     name: str
     reference: str
@@ -32,6 +35,7 @@ class Row:
     peak_mib: float | None = None
     opt_in: bool = False
     accuracy: float = 1e-7
+    tenth: "Row | None" = None
 
 
 def _plain(workload: str, model: str) -> Entry:
@@ -68,6 +72,21 @@ def _named(method: str, workload: str, other: Entry | None = None, ratio: float 
 def _beside_nashopt(workload: str) -> Row:
     golden = Entry("NashOpt, golden ratio", workload, "peers.nashopt_cournot")
     return _named("extraproximal", workload, golden, 0.1, f"{workload}-nashopt")
+
+
+def _real(model: str, sizes: tuple[int, int, int], ratio: float, peer: str, call: str) -> list[Row]:
+    """Certified, beside a peer, at the first size. Also with a skew, and from the second size to the tenfold third."""
+
+    def row(workload: str) -> Row:
+        ours = Entry(f"`{workload}`", workload, f"ours.verified {'traffic' if model == 'city' else model}")
+        return Row(workload, model, ours, Entry(peer, workload, call), ratio, accuracy=1e-6)
+
+    usual, small, large = (row(f"{model}-{size}") for size in sizes)
+    found = [usual, replace(large, name=f"{large.name}-tenfold", ratio=1, tenth=small, opt_in=True)]
+    if call.startswith("peers."):
+        skew, plain = row(f"{usual.name}-skew"), replace(usual.other, label=f"{peer}, no skew")
+        found.append(replace(skew, opt_in=True) if model == "city" else replace(skew, other=plain, ratio=10))
+    return found
 
 
 def rows(tntp: str | None = None) -> list[Row]:
@@ -111,6 +130,12 @@ def rows(tntp: str | None = None) -> list[Row]:
         ),
         _beside_nashopt("cournot-50"),
         Row("network-50000", "network", _plain("network-50000", "network"), newton, 1),
+        *_real("nodal", (120, 120, 1200), 2, "HiGHS, planner", "peers.planner nodal HIGHS"),
+        *_real("buses", (2000, 2000, 20_000), 3, "Clarabel, potential", "peers.planner buses CLARABEL"),
+        *_real("invest", (720, 720, 7200), 2, "HiGHS, planner", "peers.planner invest HIGHS"),
+        *_real("city", (38, 12, 38), 5, "Gradient projection", "peers.paths"),
+        *_real("mixed", (90, 30, 300), 3, "Unverified", "ours.solve mixed"),
+        *_real("growth", (500, 500, 5000), 3, "Unverified", "ours.solve growth"),
         replace(_beside_nashopt("cournot-500"), opt_in=True),
         replace(_named("extraproximal", "cournot-50000"), opt_in=True),
     ]

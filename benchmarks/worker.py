@@ -17,7 +17,12 @@ class Measure:
     answer: np.ndarray
     seconds: float
     peak_mib: float
+    added_mib: float  # beyond the peak of the imports and the data
     iterations: int | None = None
+
+
+def _peak_mib() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def serve(pipe: Connection, workload: str, contender: str, *arguments: str) -> None:
@@ -29,14 +34,14 @@ def serve(pipe: Connection, workload: str, contender: str, *arguments: str) -> N
         del sys.modules["jax"]
     prepare, data = getattr(import_module(f"benchmarks.{module}"), name), workloads.load(workload)
     run = (lambda: prepare(data)) if module == "references" else prepare(data, *arguments)
+    before = _peak_mib()
     pipe.send(None)
     while pipe.recv():
         began = perf_counter()
         result = run()
-        seconds, peak = perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        seconds, peak = perf_counter() - began, _peak_mib()
         answer, iterations = result if isinstance(result, tuple) else (result, None)
-        per_mib = 2**20 if sys.platform == "darwin" else 2**10
-        pipe.send(vars(Measure(np.asarray(answer), seconds, peak / per_mib, iterations)))
+        pipe.send(vars(Measure(np.asarray(answer), seconds, peak, peak - before, iterations)))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""The data of each workload, as NumPy arrays. A workload is named `recipe` or `recipe-size`."""
+"""The data of each workload, as NumPy arrays. A workload is named `recipe`, `recipe-size` or `recipe-size-skew`."""
 
 from types import SimpleNamespace as Data
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 
 from benchmarks import networks
 
@@ -74,6 +75,70 @@ def logit(firms: int) -> Data:
     return Data(quality=np.random.default_rng(0).uniform(1.5, 2.5, firms))
 
 
+def nodal(buses: int, skew: bool = False) -> Data:
+    """A grid with plants, towns and stores. Its lines can just carry a dispatch in proportion to the plants' sizes."""
+    rng, each = np.random.default_rng(0), sp.eye_array(buses, format="csc")
+    lines, admittance = networks.power_lines(rng, buses)
+    plants, towns, stores = (each[:, rng.permutation(buses)[: buses // k + 1]] for k in (5, 2, 30))
+    load, size = towns @ rng.lognormal(4, 1, towns.shape[1]), rng.lognormal(0, 1, plants.shape[1])
+    size *= 1.5 * load.sum() / size.sum()
+    angles = spsolve((lines.T @ admittance @ lines)[1:, 1:].tocsc(), (plants @ size / 1.5 - load)[1:])
+    rating = np.abs(admittance @ lines[:, 1:] @ angles) * rng.uniform(1.1, 3, lines.shape[0]) + 80
+    data = Data(lines=lines, admittance=admittance, rating=rating, plants=plants, towns=towns, stores=stores)
+    data.load, data.day = load, np.outer(load, 0.8 - 0.2 * np.cos(np.pi * (np.arange(24) - 3) / 12))
+    data.size, data.cost, data.rate = (
+        size,
+        rng.uniform(15, 60, size.size),
+        0.04 * load.sum() / stores.shape[1],
+    )
+    data.firms, data.skew = (size.size * np.array([0, 0.3, 0.55, 0.75, 0.9, 1])).astype(int), 0.5 * skew
+    return data
+
+
+def buses(count: int, skew: bool = False) -> Data:
+    return Data(**vars(nodal(count)) | {"skew": 10.0 * skew})
+
+
+def invest(hours: int, skew: bool = False) -> Data:
+    """Load, wind and sun by the hour, and five kinds of plant with their rents and their fuel."""
+    rng, t = np.random.default_rng(0), np.arange(hours)
+    weather = np.fft.irfft(
+        np.fft.rfft(rng.normal(size=(2, hours))) / (1 + (80 * np.fft.rfftfreq(hours)) ** 2), hours
+    )
+    weather /= weather.std(axis=1, keepdims=True)
+    wind, sun = (
+        (0.35 + 0.25 * weather[0]).clip(0.01, 1),
+        -np.cos(np.pi * (t + 0.5) / 12).clip(max=0) * rng.uniform(0.4, 1, hours),
+    )
+    load = 40_000 * (1 - 0.18 * np.cos(np.pi * (t - 3) / 12) + 0.05 * weather[1])
+    rent, fuel = np.array([38.0, 12, 6, 15, 7]), np.array([12.0, 65, 120, 0.5, 0.2])
+    return Data(
+        load=load,
+        available=np.vstack([np.ones((3, hours)), wind, sun]),
+        rent=rent,
+        fuel=fuel,
+        skew=0.1 * skew,
+    )
+
+
+def city(zones: int, skew: bool = False) -> networks.Network:
+    return networks.city(zones, 10 * zones, 0.2 * skew)
+
+
+def mixed(products: int) -> Data:
+    """Firms with five products each, and 200 consumers who differ in their tastes and in their care for the price."""
+    rng = np.random.default_rng(0)
+    traits, cost = rng.normal(size=(3, products)), rng.lognormal(2, 0.4, products)
+    appeal = rng.normal(size=(200, 3)) @ traits + rng.normal(size=products) + cost / 4 - np.log(4 * products)
+    return Data(
+        appeal=appeal, thrift=rng.lognormal(-0.9, 0.35, 200), cost=cost, firm=np.arange(products) // 5
+    )
+
+
+def growth(periods: int) -> Data:
+    return Data(periods=periods, patience=0.96, share=0.35, first=np.linspace(1, 4, 5))
+
+
 def load(workload: str) -> Any:
     recipe, _, size = workload.partition("-")
     if recipe == "traffic":
@@ -81,4 +146,7 @@ def load(workload: str) -> Any:
     if recipe == "river":
         return river()
     recipes = limits, dense, cournot, kinked, curved, network, isoelastic, matrix, logit
-    return {f.__name__: f for f in recipes}[recipe](int(size))
+    size, *skew = size.split("-")
+    return {f.__name__: f for f in (*recipes, nodal, buses, invest, city, mixed, growth)}[recipe](
+        int(size), *map(bool, skew)
+    )
