@@ -93,5 +93,5 @@ def plan(kind: str, data: Any, extra: Any = 0.0) -> tuple[cp.Problem, cp.Express
 
 
 def spill(data: Any, parts: Parts) -> tuple[cp.Expression, cp.Expression]:
-    """The answer, and what a unit of each entry costs extra for the entry before it. This runs one way, so there is no potential."""
+    """The answer, and what each of its entries costs extra for the one before. That leaves no potential."""
     return parts.answer, data.skew * parts.share[np.arange(parts.answer.size) - 1]

@@ -24,6 +24,7 @@ SECTIONS = {
         "fisher_market",
         "power_investment",
         "storage",
+        "nodal_prices",
         "gas",
     ],
     "Networks and dynamics": ["braess", "fishery", "vehicles"],

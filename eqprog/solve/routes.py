@@ -17,7 +17,6 @@ from eqprog.newton.factors import LEAST_TANGLED
 from eqprog.newton.run import Iterate
 from eqprog.newton.search import Search
 from eqprog.newton.sizes import resized
-from eqprog.newton.starts import typical_choices
 from eqprog.newton.system import Point, System
 from eqprog.proximal.named import iterates, takes_quotes
 from eqprog.proximal.problem import Problem
@@ -106,12 +105,12 @@ def _is_mostly_linear(system: System) -> bool:
 def by_potential(attempt: Attempt) -> Judged | None:
     """As one convex program, with Newton's steps for the last digits. Raises NoPotential if the model is none."""
     system, run, options = attempt.system, attempt.run, attempt.options
+    attempt.method = "potential"
+    run.begin(Iterate.of(attempt.start(attempt.centred, None).as_stated()))
     run.enter("looking for a potential")
     program = Program(attempt.declaration, system, options.solver)
     if options.method == "auto" and program.fills_up:
         return None
-    attempt.method = "potential"
-    run.begin(Iterate.at(system, typical_choices(system)))
     run.enter("one convex program")
     if (rough := program.solve(run.record)) is None:
         return None

@@ -92,9 +92,7 @@ class _Terms:
         holder = game.holder[rows.row]
         foreign = ~np.where(holder == SHARED, self.plain[rows.col], self.is_private(rows.col, holder))
         if foreign.any():
-            raise NoPotential(
-                "{} depends on a price, or on a choice that is taken as given", row=rows.row[foreign][0]
-            )
+            raise NoPotential("{} depends on a price, or on what others choose", row=rows.row[foreign][0])
 
     def split(self) -> tuple[Forms, Forms]:
         """The players' terms that enter the potential as they stand, each once, and the others."""
