@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from eqprog.convex.cones import CONES, FAILURE, INFEASIBLE, SOLVED, ConeProgram, ConeSolution
-from eqprog.deadline import time_left
+from eqprog.deadline import LimitReached, time_left
 from eqprog.graph.forms import Forms
 from eqprog.status import announce
 
@@ -81,7 +81,7 @@ class LongSolve:
         self._error, self._is_cancelled = np.inf, False
 
     def run(self, keep: Callable[[ConeSolution, float], object]) -> ConeSolution:
-        """After Ctrl-C, it hands the point that it has reached to `keep`, with that point's error."""
+        """If it is cut short, it hands the point that it has reached to `keep`, with that point's error."""
         found = FAILURE
         for choices in _ATTEMPTS if np.isfinite(self._program.largest_number) else ():
             solver, self._ready = self._ready or _solver(self._program, self._settings | choices), None
@@ -95,7 +95,12 @@ class LongSolve:
                     self._is_cancelled = True
                     keep(_reached(self._program, work.result()), self._error)
                     raise
-            if (found := _outcome(self._program, result)) is not FAILURE:
+            try:
+                found = _outcome(self._program, result)
+            except LimitReached:
+                keep(_reached(self._program, result), self._error)
+                raise
+            if found is not FAILURE:
                 break
         return found
 

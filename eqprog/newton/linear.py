@@ -26,6 +26,7 @@ _REFINED = 1e-8  # the share of its right side by which a step may miss. Two suc
 # The least pivot. Without pivoting, factors err by the rounding error over the square of this, which must stay below 1.
 _SHIFT = 1e-7
 _UNSTABLE = 1e-5  # a backward error that shows factors to need pivoting
+_LONG_ROW = 100  # entries. One such row, taken early as a pivot, fills the factors
 _MOST_REFINEMENTS = 12  # a long solve with sound factors needs up to three
 _ANY_HEADWAY = 1.2  # for each cycle of GMRES, where nothing else is affordable
 
@@ -133,8 +134,18 @@ class Matrix:
             solve_free = dense_solver(matrix)
         return _among(free, solve_free)
 
+    @property
+    def _pivots_cheaply(self) -> bool:
+        if not sp.issparse(self.entries):
+            return True
+        return self._factoriser.is_lean and np.diff(self.entries.indptr).max() <= _LONG_ROW
+
     def _refined(self, solve: Solve, diagonal: Array, shift: Array) -> Solve:
-        """From the factors of the shifted matrix to the solution for this one."""
+        """From the factors of the shifted matrix to the solution for this one.
+
+        Where that falls short, pivoting takes over if it is cheap, or if the factors are unstable. Otherwise the
+        shift acts as one more proximal term.
+        """
         pivoted: list[Solve] = []
 
         def product(x: Array) -> Array:
@@ -146,7 +157,7 @@ class Matrix:
                 miss = b - product(first)
                 is_stable = np.abs(miss - shift * first).max() <= _UNSTABLE * (size + np.abs(first).max())
                 x, miss = _least_residual(product, solve, first, miss, _REFINED * size)
-                if is_stable or np.abs(miss).max() <= _UNSTABLE * size:
+                if np.abs(miss).max() <= _UNSTABLE * size or (is_stable and not self._pivots_cheaply):
                     return x
                 pivoted.append(self._factor_free(diagonal))
             return pivoted[0](b)

@@ -98,7 +98,7 @@ def _is_mostly_linear(system: System) -> bool:
     point = system.at(np.clip(0.0, system.lower, system.upper))
     return (
         point is not None
-        and (point.own_curvature != 0).sum() < (~system.is_price[: system.choices]).sum() / 2
+        and (point.own_curvature != 0).sum() <= (~system.is_price[: system.choices]).sum() / 2
     )
 
 
@@ -112,15 +112,21 @@ def by_potential(attempt: Attempt) -> Judged | None:
     if options.method == "auto" and program.fills_up:
         return None
     run.enter("one convex program")
-    if (rough := program.solve(run.record)) is None:
+
+    def keep(found: Iterate, error: float) -> Iterate:
+        point = (
+            system.at(system.complete(found.point, found.multipliers)) if system.conditions.exact else None
+        )
+        run.record(found := Iterate.of(point) if point else replace(found, residual=error), error)
+        return found
+
+    if (rough := program.solve(keep)) is None:
+        if program.seems_infeasible:
+            attempt.suspect_constraints()
         return None
     run.enter("the last digits")
-    point = system.at(system.complete(rough.point, rough.multipliers)) if system.conditions.exact else None
-    if point is None:
-        run.record(rough := replace(rough, residual=ACCURACY_OF_CONES))
+    if (point := (rough := keep(rough, ACCURACY_OF_CONES)).exact) is None:
         return case if (case := attempt.judge(rough)).passes else None
-    point.estimate = ACCURACY_OF_CONES
-    attempt.tick(point)
     nearby = Search(system, attempt.tol, attempt.tick).near(point.unknowns)
     for found in chain([finish(point, attempt.tol, attempt.tick, patience=4)], nearby):
         if found and not attempt.was_rejected(found) and (case := attempt.judge(Iterate.of(found))).passes:

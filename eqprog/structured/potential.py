@@ -37,8 +37,10 @@ def planner(declaration: Declaration, data: Array) -> Planner:
     game, excess = at_data(declaration.game, declaration.excess, data)
     terms, count = _Terms(game), game.choices.size
     terms.check_rows()
-    kept, rest = terms.split()
-    bills, rest = terms.bills(rest)
+    bills, rest = terms.bills(
+        game.costs.keep(~any_by(game.owner, game.prices, len(game.costs))[game.costs.row])
+    )
+    kept, rest = _Terms(game).split(rest.merged().pruned())  # the graph has grown
     coupled = replace(game, costs=rest, rows=Forms.constant([]), holder=NOTHING, equality=NOTHING > 0)
     conditions = Conditions(coupled)
     slopes = conditions.outputs.take(game.choices)
@@ -47,6 +49,9 @@ def planner(declaration: Declaration, data: Array) -> Planner:
         raise NoPotential(
             "a price enters the marginal payoff of {} otherwise than as price × quantity", payers[0]
         )
+    kinked = conditions.graph.influenced(conditions.tape.layers, conditions.unknowns[count:])
+    if kinked[slopes.col].any() or not conditions.exact:
+        raise NoPotential("a kink or an eigenvalue in one player's payoff depends on what others choose")
     prices = declaration.prices
     clearing = Clearing(game, prices, terms.spelled(excess), terms.spelled(bills.take(prices)))
     costs = [kept, integral(conditions.graph, slopes + clearing.slopes, game.graph), clearing.costs]
@@ -94,11 +99,9 @@ class _Terms:
         if foreign.any():
             raise NoPotential("{} depends on a price, or on what others choose", row=rows.row[foreign][0])
 
-    def split(self) -> tuple[Forms, Forms]:
+    def split(self, costs: Forms) -> tuple[Forms, Forms]:
         """The players' terms that enter the potential as they stand, each once, and the others."""
-        game, size = self.game, self.plain.size
-        costs = game.costs.keep(~any_by(game.owner, game.prices, len(game.costs))[game.costs.row])
-        entry = costs.col
+        entry, size = costs.col, self.plain.size
         moves = (self.first[entry] <= costs.row) & (costs.row <= self.last[entry]) & self.plain[entry]
         value = np.zeros(size)
         value[entry[moves]] = costs.val[moves]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from eqprog.arrays import sum_by
-from eqprog.convex.cones import SOLVED, ConeSolution, cone_program
+from eqprog.convex.cones import INFEASIBLE, SOLVED, ConeSolution, cone_program
 from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.convex.direct import LongSolve
@@ -50,17 +50,18 @@ class Program:
         )
         is_direct = solver in (None, "CLARABEL") and not cones.opaque
         self._solver, self._direct = solver, LongSolve(cones) if is_direct else None
-        self.fills_up = self._direct is not None and self._direct.fills_up
+        self.fills_up, self.seems_infeasible = self._direct is not None and self._direct.fills_up, False
 
     def solve(self, keep: Callable[[Iterate, float], object]) -> Iterate | None:
         """The choices with the prices, and the rows' multipliers, as exact as a conic solver gets.
 
-        If it is interrupted, it hands the point that it has reached to `keep`, with that point's error.
+        If it is cut short, it hands the point that it has reached to `keep`, with that point's error.
         """
         if self._direct:
             found = self._direct.run(lambda reached, error: keep(self._read(reached), error))
         else:
             found = ConeSolver().through_cvxpy(self._cones, self._solver)
+        self.seems_infeasible = found.status == INFEASIBLE
         return self._read(found) if found.status == SOLVED else None
 
     def _read(self, found: ConeSolution) -> Iterate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import eqprog as ep
@@ -36,6 +37,15 @@ def test_a_market_of_one_program_goes_on_from_its_last_solution():
     assert_allclose([solution[p], solution.sensitivity(p, tax)], [costs[700], 1])
     tax.value = 0.01
     assert_allclose(model.solve()[p], costs[700] + 0.01)
+
+
+def test_a_long_chain_of_markets_with_symmetric_demand_is_one_program():
+    count = 2000
+    slopes = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(count, count), format="csr")
+    wave = np.sin(np.arange(count) * 9 / count)
+    prices, p = wave.clip(0) ** 3, cp.Variable(count, nonneg=True)
+    demand = slopes @ prices + wave.clip(max=0) / count**2
+    assert_near(ep.Model([ep.Market("town", p, supply=slopes @ p, demand=demand)]).solve()[p], prices)
 
 
 def test_curved_players_are_left_to_newtons_method():
@@ -72,3 +82,12 @@ def test_a_start_high_on_a_steep_power_costs_few_steps():
     times = 1 + ep.power(flow / capacity, exponents)
     drivers = ep.Player("drivers", flow, minimize=flow @ ep.given(times), constraints=[cp.sum(flow) == 3910])
     assert_allclose(ep.Model([drivers]).solve(max_iter=25)[flow], capacity)
+
+
+def test_a_long_smooth_path_takes_few_steps():
+    """Its faintest curvatures lie far below the shift of the pivots."""
+    level, turn = cp.Variable(1500), cp.Variable(1498)
+    rules = [cp.diff(level, 2) == turn, level[:2] == 0, level[-1] == 1]
+    model = ep.Model([ep.Player("pilot", [level, turn], minimize=cp.sum_squares(turn), constraints=rules)])
+    left = np.arange(1498.0, 0, -1)
+    assert_near(model.solve("newton", max_iter=20)[turn], left / (left @ left), 1e-6)

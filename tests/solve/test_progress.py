@@ -13,6 +13,7 @@ import eqprog as ep
 from benchmarks import models, networks, paths, workloads
 from eqprog import status
 from eqprog.convex.direct import LongSolve
+from eqprog.deadline import LimitReached
 
 
 class Terminal(io.StringIO):
@@ -94,3 +95,19 @@ def test_ctrl_c_stops_the_conic_solver_and_leaves_its_point(monkeypatch):
 def test_a_time_limit_holds_in_the_convex_program():
     with pytest.raises(ep.NotConverged, match="time_limit"):
         models.nodal(workloads.nodal(20))[0].solve("potential", time_limit=1e-6)
+
+
+def test_a_time_limit_leaves_the_conic_solvers_point(monkeypatch):
+    def time_left():
+        if steps:
+            raise LimitReached("it reached time_limit")
+        return np.inf
+
+    steps = []
+    monkeypatch.setattr(LongSolve, "_watch", lambda self, info: steps.append(info) or len(steps) > 8)
+    monkeypatch.setattr("eqprog.convex.direct.time_left", time_left)
+    data = workloads.nodal(20)
+    model, made = models.nodal(data)
+    with pytest.raises(ep.NotConverged, match="time_limit") as stopped:
+        model.solve()
+    assert stopped.value.solution[made].sum() == pytest.approx(data.day.sum(), rel=0.02)

@@ -187,6 +187,14 @@ def a_production_function_that_is_written_twice():
 
 
 @known
+def a_margin_on_a_product_of_two_inputs():
+    x, p = positive("x", 2), positive("p")
+    made = cp.sqrt(x[0]) + cp.log(1 + cp.geo_mean(x))
+    firm = ep.Player("firm", x, maximize=(p + 1) * made - cp.sum(x), constraints=[x == 4])
+    return ep.Model([firm, ep.Market("good", p, supply=made, demand=9 - p)]), p, 7 - np.log(5)
+
+
+@known
 def kinks_and_curved_constraints():
     x, p = positive("x", 2), positive("p", 2)
     farm = ep.Player("farm", x, maximize=p @ x - cp.abs(x[0] - 3), constraints=[cp.sum_squares(x) <= 25])
@@ -264,6 +272,15 @@ def a_price_under_a_root():
 def demand_that_depends_on_relative_prices():
     p = positive("p", 2)
     return [ep.Market("good", p, supply=p, demand=p[::-1] / p)]
+
+
+@refused("a kink or an eigenvalue in one player's payoff")
+def a_kink_in_a_rivals_choice():
+    x, y = positive("x"), positive("y")
+    return [
+        ep.Player("Ann", x, minimize=cp.pos(x - y) + (x - 3) ** 2),
+        ep.Player("Bo", y, minimize=(y - 5) ** 2),
+    ]
 
 
 @refused("its potential is not proved convex")
