@@ -3,7 +3,7 @@
 import pytest
 
 from eqprog.graph import graph, tape
-from eqprog.newton import elimination, factors, linear
+from eqprog.newton import factors, linear
 from tests.known import games, markets
 
 
@@ -21,7 +21,7 @@ from tests.known import games, markets
 )
 def test_sparse_algebra_with_every_sum_named_finds_the_known_answer(build, monkeypatch):
     monkeypatch.setattr(tape, "_DENSE_CELLS", -1)
-    for module in (elimination, factors, linear):
+    for module in (factors, linear):
         monkeypatch.setattr(module, "is_dense", lambda matrix: not matrix.shape[0])
     for module in (graph, tape):
         monkeypatch.setattr(module, "worth_naming", lambda lengths, uses: (lengths > 1) & (uses > 1))
