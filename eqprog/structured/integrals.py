@@ -93,7 +93,7 @@ def integral(source: Graph, slopes: Forms, target: Graph) -> Forms:
         functions.append(layer)
     direct, through = (field := cancelled(_substituted(short, slopes))).split(field.col < count)
     users = Forms.unsorted(through.col, through.row, through.val, np.zeros(source.size))
-    parts = [Forms.of(np.arange(count)) * through.const]
+    parts = [(Forms.of(np.arange(count)) * through.const).pruned()]
     for layer in functions:
         used = layer.select((users.lengths[layer.out] > 0).nonzero()[0])
         base, payers = spelled.substitute(used.args[0]).pruned(), users.take(used.out)

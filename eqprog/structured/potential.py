@@ -23,12 +23,13 @@ from eqprog.structured.markets import Clearing
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """A game of one, whose costs add up. The stated game's choices, members and rows come first.
+    """A game of one, whose costs add up. Its first choices are those at the positions `stated` in the model.
 
-    The last rows clear the markets of the `prices`.
+    The model's rows come first too. The others clear the markets of the `prices`.
     """
 
     game: Game
+    stated: Array
     prices: Array
 
 
@@ -55,23 +56,23 @@ def planner(declaration: Declaration, data: Array) -> Planner:
     prices = declaration.prices
     clearing = Clearing(game, prices, terms.spelled(excess), terms.spelled(bills.take(prices)))
     costs = [kept, integral(conditions.graph, slopes + clearing.slopes, game.graph), clearing.costs]
-    more, lower, upper = clearing.choices, *game.bounds(np.zeros(0))
+    lower, upper = game.bounds(np.zeros(0))
     lower[prices], upper[prices] = -np.inf, np.inf
-    rows = Forms.stack([game.rows, clearing.rows])
+    stated = (~game.prices | (clearing.slopes.lengths > 0)).nonzero()[0]
+    choices, rows = np.append(stated, clearing.choices), Forms.stack([game.rows, clearing.rows])
+    upper = np.append(upper[stated], np.full(clearing.choices.size, np.inf))
     alone = replace(
         game,
-        choices=np.append(game.choices, more),
-        owner=np.zeros(count + more.size, dtype=np.intp),
-        prices=np.zeros(count + more.size, dtype=bool),
+        choices=choices,
+        owner=np.zeros(choices.size, dtype=np.intp),
+        prices=np.zeros(choices.size, dtype=bool),
         costs=Forms.stack(costs),
         rows=rows,
         holder=np.zeros(len(rows), dtype=np.intp),
         equality=np.append(game.equality, clearing.equality),
-        limits=bounds_as_limits(
-            np.append(lower, clearing.lower), np.pad(upper, (0, more.size), constant_values=np.inf)
-        ),
+        limits=bounds_as_limits(np.append(lower[stated], clearing.lower), upper),
     )
-    return Planner(alone, prices)
+    return Planner(alone, stated, prices)
 
 
 class _Terms:

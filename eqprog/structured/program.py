@@ -22,19 +22,21 @@ class Program:
 
     def __init__(self, declaration: Declaration, system: System, solver: str | None) -> None:
         self._system, self._planner = system, planner(declaration, system.data)
-        game, count = self._planner.game, system.choices
-        more = game.choices.size - count
-        self._scale = scale = np.append(system.scale[:count], np.ones(more))
-        convex = Convexifier(game)(np.zeros(0), np.append(typical_choices(system), np.ones(more)), scale)
+        game, stated = self._planner.game, self._planner.stated
+        more = game.choices.size - stated.size
+        self._scale = scale = np.append(system.scale[stated], np.ones(more))
+        convex = Convexifier(game)(
+            np.zeros(0), np.append(typical_choices(system)[stated], np.ones(more)), scale
+        )
         if not convex.exact_costs.all():
             raise NoPotential("its potential is not proved convex")
         if not convex.exact_rows.all():
-            row, stated = int(convex.exact_rows.argmin()), len(declaration.game.rows)
-            if row < stated:
+            row, count = int(convex.exact_rows.argmin()), len(declaration.game.rows)
+            if row < count:
                 raise NoPotential("{} is not proved convex", row=row)
             raise NoPotential(
                 "the market of {} is not proved convex, for which that price may need nonneg=True",
-                self._planner.prices[row - stated],
+                self._planner.prices[row - count],
             )
         costs, rows = convex.costs.pruned(), convex.rows
         self._unit = float(np.exp(np.log(np.abs(costs.val)).mean())) if costs.val.size else 1.0
@@ -65,9 +67,14 @@ class Program:
         return self._read(found) if found.status == SOLVED else None
 
     def _read(self, found: ConeSolution) -> Iterate:
-        system, prices, count = self._system, self._planner.prices, self._system.choices
-        duals, held = self._cones.multipliers(found.zero, found.nonneg, self._scale.size)
-        duals, point = duals * self._unit / self._sizes, found.point[:count] * self._scale[:count]
-        multipliers, point[prices] = np.split(duals, [duals.size - prices.size])
-        point = point.clip(system.lower[:count], system.upper[:count])
-        return Iterate(point, multipliers, (held * self._unit / self._scale)[:count], np.inf)
+        system, stated, prices = self._system, self._planner.stated, self._planner.prices
+        duals, forces = self._cones.multipliers(found.zero, found.nonneg, self._scale.size)
+        point, held, scale = *np.zeros((2, system.choices)), self._scale[: stated.size]
+        point[stated], held[stated] = (
+            found.point[: stated.size] * scale,
+            forces[: stated.size] * self._unit / scale,
+        )
+        multipliers, point[prices] = np.split(duals * self._unit / self._sizes, [duals.size - prices.size])
+        return Iterate(
+            point.clip(system.lower[: point.size], system.upper[: point.size]), multipliers, held, np.inf
+        )
