@@ -36,6 +36,10 @@ class ConeProgram:
         return [*(self.cones[cone] for cone in CONES), *(forms for _, forms in self.opaque)]
 
     @property
+    def is_linear(self) -> bool:
+        return not (self.curvature.any() or any(map(len, self.forms[2:])))
+
+    @property
     def largest_number(self) -> float:
         numbers = [self.slope, self.curvature, *(n for forms in self.forms for n in (forms.val, forms.const))]
         return float(np.abs(np.concatenate(numbers)).max())

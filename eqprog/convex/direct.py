@@ -23,6 +23,8 @@ _ATTEMPTS: list[dict[str, Any]] = [
 _FOR_VALUES = {"tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 # Each further digit costs about a step, and tells better which bounds bind.
 _FOR_POINTS: dict[str, Any] = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+# With the default, a tenth of this, the linear programs of large grids stall. It would drown faint curvatures, though.
+_FOR_LINEAR = {"static_regularization_constant": 1e-7}
 _NEARLY = 1e-6  # the gap up to which a solver that has stalled leaves a useful point
 # Up to so many entries of the factors for each of the program, plain factors beat supernodal ones several times over.
 _LEAN = 10
@@ -72,12 +74,13 @@ class LongSolve:
     """For a program that may be large, and whose point Newton's method will polish."""
 
     def __init__(self, program: ConeProgram) -> None:
-        self._program, self._settings = program, _FOR_POINTS | {"direct_solve_method": "qdldl"}
+        settings = _FOR_POINTS | (_FOR_LINEAR if program.is_linear else {})
+        self._program, self._settings = program, settings | {"direct_solve_method": "qdldl"}
         self._ready = _solver(program, self._settings | _ATTEMPTS[0])
         factors = self._ready.get_info().linsolver
         self.fills_up = factors.nnzL > _LEAN * factors.nnzA
         if self.fills_up:
-            self._ready, self._settings = None, _FOR_POINTS
+            self._ready, self._settings = None, settings
         self._error, self._is_cancelled = np.inf, False
 
     def run(self, keep: Callable[[ConeSolution, float], object]) -> ConeSolution:

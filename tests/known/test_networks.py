@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import eqprog as ep
 from benchmarks import models, networks, paths, references, workloads
 from eqprog.newton import elimination
+from eqprog.solve import routes
 
 
 def assert_near(found, expected, share=1e-7):
@@ -25,6 +26,20 @@ def test_a_power_market_is_one_program_unless_an_effect_runs_one_way(workload, s
     solution = model.solve()
     assert (solution.status, solution.method) == ("certified", "newton" if skew else "potential")
     assert_near(solution[answer], getattr(references, kind)(data))
+
+
+def test_a_linear_program_whose_bounds_were_misjudged_goes_to_the_simplex_method(monkeypatch):
+    finish, starts = routes.finish, []
+
+    def failing_at_first(point, *args, **kwargs):
+        starts.append(point.residual)
+        return finish(point, *args, **kwargs) if starts[1:] else None
+
+    monkeypatch.setattr(routes, "finish", failing_at_first)
+    model, made = models.nodal(data := workloads.nodal(20))
+    solution = model.solve()
+    assert (solution.status, solution.method) == ("certified", "potential") and starts[1] < 1e-9
+    assert_near(solution[made], references.nodal(data))
 
 
 def test_a_market_of_one_program_goes_on_from_its_last_solution():
