@@ -15,12 +15,15 @@ Tick = Callable[[Point], object]
 _SOFTNESS = 1e-7
 # Within the tolerance, what is left are faint slopes, as between two empty roads. Following them can cross bounds.
 _FAINT_STEPS = 6
+_RAY = 1e-2  # of a typical size. From so close a start, a longer step is one along which no cost bends
+_PAST = 1e-9  # the share by which it overshoots its first bound, so that rounding cannot leave it short
+_CLEARLY = 100.0  # a force that is less than so many times its gap is a near tie
 
 
-def pressed(point: Point) -> tuple[Array, Array]:
+def pressed(point: Point, step: float = 1.0) -> tuple[Array, Array]:
     """The unknowns that their conditions press onto the lower bound, and onto the upper one."""
     system = point.system
-    pushed, margin = point.unknowns - point.value / system.unit, 1e-10 * system.scale
+    pushed, margin = point.unknowns - step * point.value / system.unit, 1e-10 * system.scale
     return pushed < system.lower - margin, pushed > system.upper + margin
 
 
@@ -31,6 +34,7 @@ class _ActiveSet:
         self.system, self.fixed = system, system.lower == system.upper
         self.low, self.high = low | self.fixed, high & ~low & ~self.fixed
         self._softness = _SOFTNESS / 100 if system.tape.is_affine else _SOFTNESS
+        self.was_blocked = False
         self._factors: tuple[Array, Solve] | None = None
 
     @property
@@ -62,8 +66,11 @@ class _ActiveSet:
                     return found
         return None
 
-    def advance(self, point: Point) -> Point | None:
-        """One Newton step. A free unknown that crosses a bound is held, and a held one that is pulled in is freed."""
+    def advance(self, point: Point, warily: bool) -> Point | None:
+        """One Newton step. A free unknown that crosses a bound is held, and a held one that is pulled in is freed.
+
+        If `warily`, a step along a ray ends at the first bound, as the simplex method's does.
+        """
         system, held, was_low, was_high = self.system, self.low | self.high, self.low, self.high
         if self._factors is None or not (
             self.is_unchanged and (system.tape.is_affine or point.residual < 1e-10)
@@ -72,6 +79,10 @@ class _ActiveSet:
         step = np.where(
             held, 0.0, self._factors[1](np.where(held, 0.0, -point.value / system.size)) * system.scale
         )
+        room = np.where(step > 0, system.upper, system.lower) - point.unknowns
+        length = (room / step)[np.abs(step) > _RAY * system.scale].min(initial=1.0) if warily else 1.0
+        self.was_blocked = length < 1
+        step = step * (length * (1 + _PAST) + 1e-300) if self.was_blocked else step
         target, margin = point.unknowns + step, 1e-15 * system.scale
         self.low = was_low | ((target < system.lower + margin) & (step < 0))
         self.high = (was_high | ((target > system.upper - margin) & (step > 0))) & ~self.low
@@ -87,21 +98,27 @@ class _ActiveSet:
 
 
 def finish(
-    start: Point, tol: float, tick: Tick, guess: tuple[Array, Array] | None = None, patience: int = 3
+    start: Point,
+    tol: float,
+    tick: Tick,
+    guess: tuple[Array, Array] | None = None,
+    patience: int = 3,
+    warily: bool = False,
 ) -> Point | None:
     """A solution near `start`, or None once `patience` steps have brought no progress.
 
     Each step is the implicit step (4.4) with a large α, linearised. Its proximal term picks the nearest solution
-    where there are many, and keeps dependent constraints from making the system singular.
+    where there are many, and keeps dependent constraints from making the system singular. To go `warily` suits a
+    start that is all but a solution. It leaves near ties free, and settles them one by one.
     """
-    active = _ActiveSet(start.system, *(guess or pressed(start)))
+    active = _ActiveSet(start.system, *(guess or pressed(start, 1 / _CLEARLY if warily else 1.0)))
     point = active.place(start, start.unknowns)
     best = point if point and point.residual <= min(tol, EXACT) and not point.has_run_away else None
     record = np.inf
-    for _ in range(60):
+    for _ in range(200 if warily else 60):
         if point is None or point.residual <= EXACT or point.has_run_away:
             break
-        if point.residual > record / 1.5:
+        if point.residual > record / 1.5 and not active.was_blocked:
             if best is not None or (patience := patience - 1) < 0:
                 break
             if active.is_unchanged or point.residual <= tol:
@@ -110,7 +127,7 @@ def finish(
             patience += _FAINT_STEPS
         record = min(record, point.residual)
         try:
-            before, point = point, active.advance(point)
+            before, point = point, active.advance(point, warily)
         except Singular:
             active.soften(1e3)
             continue

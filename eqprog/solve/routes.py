@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -123,20 +124,12 @@ def by_potential(attempt: Attempt) -> Judged | None:
         if program.seems_infeasible:
             attempt.suspect_constraints()
         return None
+    attempt.stage = "one convex program"
     run.enter("the last digits")
     if (point := (rough := keep(rough, ACCURACY_OF_CONES)).exact) is None:
         return case if (case := attempt.judge(rough)).passes else None
-
-    def polished(point: Point) -> Iterator[Point | None]:
-        yield finish(point, attempt.tol, attempt.tick, patience=4)
-        run.enter("the simplex method")
-        vertex = program.vertex()
-        run.enter("the last digits")
-        if vertex and (exact := keep(vertex, ACCURACY_OF_CONES).exact):
-            yield finish(exact, attempt.tol, attempt.tick)
-        yield from Search(system, attempt.tol, attempt.tick).near(point.unknowns)
-
-    for found in polished(point):
+    nearby = Search(system, attempt.tol, attempt.tick).near(point.unknowns)
+    for found in chain([finish(point, attempt.tol, attempt.tick, patience=4, warily=True)], nearby):
         if found and not attempt.was_rejected(found) and (case := attempt.judge(Iterate.of(found))).passes:
             return case
     return attempt.near_miss()

@@ -5,13 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from eqprog.arrays import sum_by
-from eqprog.certificate.programs import linear_program
 from eqprog.convex.cones import INFEASIBLE, SOLVED, ConeSolution, cone_program
 from eqprog.convex.conic import ConeSolver
 from eqprog.convex.convexify import Convexifier
 from eqprog.convex.direct import LongSolve
 from eqprog.game.declaration import Declaration
-from eqprog.graph.forms import Forms
 from eqprog.newton.run import Iterate
 from eqprog.newton.starts import typical_choices
 from eqprog.newton.system import System
@@ -67,19 +65,6 @@ class Program:
             found = ConeSolver().through_cvxpy(self._cones, self._solver)
         self.seems_infeasible = found.status == INFEASIBLE
         return self._read(found) if found.status == SOLVED else None
-
-    def vertex(self) -> Iterate | None:
-        """The same by HiGHS's simplex method, if the program is linear. That is slower, but settles near ties."""
-        cones, count = self._cones, len(self._cones.cones["zero"])
-        forms = Forms.stack([cones.cones["zero"], cones.cones["nonneg"]])
-        if not cones.is_linear:
-            return None
-        rows = -forms.const, np.where(np.arange(len(forms)) < count, -forms.const, np.inf)
-        free = np.full(cones.slope.size, np.inf)
-        found = linear_program(cones.slope, forms.matrix(free.size), rows, (-free, free))
-        if found.x is None:
-            return None
-        return self._read(ConeSolution(SOLVED, found.x, found.duals[:count], found.duals[count:]))
 
     def _read(self, found: ConeSolution) -> Iterate:
         system, stated, prices = self._system, self._planner.stated, self._planner.prices

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import eqprog as ep
 from benchmarks import models, networks, paths, references, workloads
 from eqprog.newton import elimination
-from eqprog.solve import routes
+from eqprog.newton.active_set import finish
 
 
 def assert_near(found, expected, share=1e-7):
@@ -28,18 +28,15 @@ def test_a_power_market_is_one_program_unless_an_effect_runs_one_way(workload, s
     assert_near(solution[answer], getattr(references, kind)(data))
 
 
-def test_a_linear_program_whose_bounds_were_misjudged_goes_to_the_simplex_method(monkeypatch):
-    finish, starts = routes.finish, []
-
-    def failing_at_first(point, *args, **kwargs):
-        starts.append(point.residual)
-        return finish(point, *args, **kwargs) if starts[1:] else None
-
-    monkeypatch.setattr(routes, "finish", failing_at_first)
-    model, made = models.nodal(data := workloads.nodal(20))
-    solution = model.solve()
-    assert (solution.status, solution.method) == ("certified", "potential") and starts[1] < 1e-9
-    assert_near(solution[made], references.nodal(data))
+def test_near_ties_are_settled_one_by_one():
+    costs = 10 + 1e-6 * np.arange(6)
+    q, p = cp.Variable(6, bounds=[0, 1]), cp.Variable()
+    plants = ep.Players("plant", q, maximize=cp.multiply(p - costs, q))
+    model = ep.Model([plants, ep.Market("power", p, supply=cp.sum(q), demand=2.5)])
+    with np.errstate(all="ignore"):
+        start = model._solver.system(np.zeros(0)).at(np.append(np.full(6, 2.5 / 6), 10.0))
+        found = finish(start, 1e-8, lambda _: None, patience=0, warily=True)
+    assert_allclose(found.unknowns, [1, 1, 0.5, 0, 0, 0, costs[2]], atol=1e-12)
 
 
 def test_a_market_of_one_program_goes_on_from_its_last_solution():
