@@ -79,10 +79,12 @@ class _ActiveSet:
         step = np.where(
             held, 0.0, self._factors[1](np.where(held, 0.0, -point.value / system.size)) * system.scale
         )
-        room = np.where(step > 0, system.upper, system.lower) - point.unknowns
-        length = (room / step)[np.abs(step) > _RAY * system.scale].min(initial=1.0) if warily else 1.0
-        self.was_blocked = length < 1
-        step = step * (length * (1 + _PAST) + 1e-300) if self.was_blocked else step
+        if warily:
+            room = np.where(step > 0, system.upper, system.lower) - point.unknowns
+            length = (room / step)[np.abs(step) > _RAY * system.scale].min(initial=1.0)
+            self.was_blocked = length < 1
+            if self.was_blocked:
+                step = step * (length * (1 + _PAST) + 1e-300)
         target, margin = point.unknowns + step, 1e-15 * system.scale
         self.low = was_low | ((target < system.lower + margin) & (step < 0))
         self.high = (was_high | ((target > system.upper - margin) & (step > 0))) & ~self.low

@@ -21,7 +21,8 @@ _HEADWAY = 3.0  # the factor by which each cycle of GMRES must cut its residual 
 # SuperLU's defaults pad its supernodes with zeros, which makes factors as sparse as a network's three times slower.
 _LEAN = {"relax": 1, "panel_size": 1}
 _ON_THE_DIAGONAL = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-_LEAST_FILL = 2.5
+# Factors with up to so many times the entries of their matrix hardly fill, as along a chain.
+_LITTLE_FILL = 2.5
 _MINIMUM_DEGREE = "MMD_AT_PLUS_A"
 _PIVOT_THRESHOLD = 0.1  # the usual one: the diagonal serves unless it is so much smaller than its column
 
@@ -91,9 +92,7 @@ class Factoriser:
         self._pattern: Any = None
         self._order = self._rank = np.zeros(0, dtype=np.intp)
         self._iterates: bool | None = None
-        self.is_lean = (
-            False  # whether the factors hardly fill, as along a chain. Then pivoted ones are cheap too
-        )
+        self.is_lean = False  # whether the factors hardly fill. Then pivoted ones are cheap too
 
     def solver(self, matrix: Any) -> Solve:
         if is_dense(matrix) or (matrix.shape[0] <= 900 and matrix.nnz > 20 * matrix.shape[0]):
@@ -108,7 +107,7 @@ class Factoriser:
         if known is None or known.shape != pattern.shape or (pattern > known).nnz:
             factors = _superlu(matrix, permc_spec=_MINIMUM_DEGREE, **_ON_THE_DIAGONAL)
             self._pattern, self._rank, self._order = pattern, factors.perm_c.copy(), factors.perm_c.argsort()
-            self.is_lean = factors.nnz <= _LEAST_FILL * matrix.nnz
+            self.is_lean = factors.nnz <= _LITTLE_FILL * matrix.nnz
             return factors.solve
         order, rank = self._order, self._rank
         rows = matrix[order]

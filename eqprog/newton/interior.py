@@ -33,9 +33,8 @@ _SHORT, _LONG, _CAUTION_FACTOR, _LEAST_CAUTION = 0.05, 0.3, 4.0, 1e-3
 # Linear conditions may miss by so many times the gaps. Were they met far sooner, the multipliers of constraints that
 # leave no interior would grow without limit (Mizuno, Todd and Ye, 1995).
 _LAG = 10.0
-_SLIGHT = (
-    1e6  # a bound whose force is so much smaller than its gap, each in its own size, is not about to bind
-)
+# A bound whose force is so much smaller than its gap, each in its own size, is not about to bind.
+_SLIGHT = 1e6
 _CLOSE = 1e-7  # from here on, a wrong guess of the bounds is off only in near ties, and is worth correcting
 # Among this many bounds a few always end a step early, and one more solve costs little beside the factors. So up to
 # a number of correctors bring each gap · force within a factor of its goal, until the step is long enough.

@@ -7,7 +7,7 @@ function is then ½ xᵀQ x + c · x + Σₖ κₖ ∫hₖ. For traffic this is 
 import numpy as np
 import scipy.sparse as sp
 
-from eqprog.arrays import Array, classes, max_by
+from eqprog.arrays import Array, classes, join, max_by
 from eqprog.convex.terms import by_cases
 from eqprog.graph import operations as op
 from eqprog.graph.forms import Forms, FormTable
@@ -103,9 +103,7 @@ def integral(source: Graph, slopes: Forms, target: Graph) -> Forms:
                 "{} does not pay in proportion to what it adds to a total", payers.col[~along[payers.row]][0]
             )
         parts.append(antiderivative(target, used.operation, base, used.args[-1].const) * factor)
-    squares, rest = _totals(
-        np.concatenate([np.zeros(0, dtype=np.intp), *totals]), spelled, users, count, target
-    )
+    squares, rest = _totals(join(totals), spelled, users, count, target)
     quadratic = _quadratic(direct.matrix(count) + rest, target)
     # Convexity is proved form by form. Squares that stand apart need no eigenvalues, unless one is concave.
     parts += [Forms.stack([quadratic, squares])] if (squares.val < 0).any() else [quadratic, squares]
